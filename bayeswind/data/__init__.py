@@ -1,0 +1,1 @@
+"""Checked portfolios, weather, links, and the shape every forecaster shares."""

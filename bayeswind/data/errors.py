@@ -1,0 +1,18 @@
+"""What the package raises and warns with when the fault is in the user's input."""
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A mistake in the input. The message names the cause and the cure."""
+
+
+class DataWarning(UserWarning):
+    """Something in the input that the user should know of, though the work can go on."""
+
+
+def listing(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, quoted, for a message."""
+    quoted = [repr(str(name)) for name in names]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest

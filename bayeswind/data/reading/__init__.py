@@ -1,0 +1,1 @@
+"""Files and frames, as people saved them, to checked tables."""

@@ -1,0 +1,1 @@
+"""Exact algebra of Gaussian space-time models, on plain arrays."""

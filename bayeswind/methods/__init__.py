@@ -1,0 +1,1 @@
+"""Baselines, the companion papers' methods, and the registry of all forecasters."""

@@ -1,0 +1,100 @@
+"""Every forecaster by name. Its code is imported only when it is fitted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from typing import Any
+
+import pandas as pd
+
+from bayeswind.data.errors import InputError
+from bayeswind.data.forecaster import FitFunction, Fitted
+from bayeswind.data.portfolio import Portfolio
+
+
+@dataclass(frozen=True)
+class Forecaster:
+    """A named way to forecast.
+
+    `function` is a `FitFunction`, or "module:name" of one. `history` is the number of steps it is
+    given unless the user chooses a window; None means all there are.
+    """
+
+    name: str
+    summary: str
+    function: str | FitFunction
+    history: int | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    forecasts_new_sites: bool = False
+    needs_weather: bool = False
+    totals_only: bool = False
+
+    def with_options(self, **options: Any) -> "Forecaster":
+        return replace(self, options={**self.options, **options})
+
+    def check(self, portfolio: Portfolio, has_new_sites: bool = False) -> None:
+        """Refuse at once what this forecaster cannot do."""
+        if self.needs_weather and portfolio.weather is None:
+            raise InputError(f"{self.name} needs weather forecasts. Give them with --weather (weather=).")
+        if has_new_sites and not self.forecasts_new_sites:
+            able = ", ".join(entry.name for entry in forecasters() if entry.forecasts_new_sites)
+            raise InputError(
+                f"{self.name} cannot forecast new sites: it has no spatial field, and learns each site "
+                f"from that site's own history. Use one of {able}."
+            )
+
+    def fit(
+        self,
+        train: Portfolio,
+        *,
+        horizon: int = 20,
+        new_sites: pd.DataFrame | None = None,
+        seed: int | None = None,
+    ) -> Fitted:
+        """Learn from all of `train`, for forecasts of up to `horizon` steps."""
+        self.check(train, new_sites is not None)
+        function = self.function
+        if isinstance(function, str):
+            module, name = function.split(":")
+            return getattr(import_module(module), name)(
+                train, horizon=horizon, new_sites=new_sites, seed=seed, **self.options
+            )
+        return function(train, horizon=horizon, new_sites=new_sites, seed=seed, **self.options)
+
+
+def forecasters() -> list[Forecaster]:
+    """All registered forecasters."""
+    return list(_REGISTRY.values())
+
+
+def forecaster(name: str) -> Forecaster:
+    """The forecaster of this name, in any letter case."""
+    if name.strip().lower() not in _REGISTRY:
+        known = ", ".join(entry.name for entry in forecasters())
+        raise InputError(f"There is no model {name!r}. Choose from {known}.")
+    return _REGISTRY[name.strip().lower()]
+
+
+def register(entry: Forecaster) -> None:
+    """Add a forecaster, so that studies and commands can find it by name."""
+    if entry.name.lower() in _REGISTRY:
+        raise InputError(f"There is already a model {entry.name!r}. Choose another name.")
+    _REGISTRY[entry.name.lower()] = entry
+
+
+def _bayesian(name: str, summary: str, history: int) -> Forecaster:
+    function = "bayeswind.models.model:fit_model"
+    return Forecaster(name, summary, function, history, {"name": name}, forecasts_new_sites=name != "T")
+
+
+_BAYESIAN = [
+    _bayesian("T", "An intercept and an AR(1) process for each farm, independent of the others.", 192),
+    _bayesian("S-T", "One Matérn field that moves as an AR(1) process.", 192),
+    _bayesian("ST+T", "The Matérn field plus an AR(1) process for each farm.", 192),
+]
+
+_BASELINES: list[Forecaster] = []
+
+_COMPANIONS: list[Forecaster] = []
+
+_REGISTRY = {entry.name.lower(): entry for entry in _BAYESIAN + _BASELINES + _COMPANIONS}

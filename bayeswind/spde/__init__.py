@@ -1,0 +1,1 @@
+"""Meshes, finite elements and Matérn fields. Knows nothing of wind."""

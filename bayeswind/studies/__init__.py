@@ -1,0 +1,1 @@
+"""Backtests, spatial cross-validation and the simulation study."""

@@ -1,0 +1,1 @@
+"""Scores, reliability and tests of equal skill."""
