@@ -66,9 +66,7 @@ def read_netcdf(path: PathLike, kind: str, version: int) -> dict[str, xr.Dataset
         raise InputError(f"There is no file {path}. Check the path.")
     try:
         with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as tree:
-            groups = {
-                node.path.strip("/") or "/": node.to_dataset(inherit=False).load() for node in tree.subtree
-            }
+            groups = {node.path.strip("/") or "/": node.to_dataset().load() for node in tree.subtree}
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise InputError(
             f"{path} is cut short, damaged or not netCDF. Copy it again, or make the {kind} anew."
