@@ -20,6 +20,7 @@ class Portfolio:
     `power` is (time, site): shares of capacity, NaN where missing, in UTC, with no step left out.
     `sites` has a row for each of its columns. Where `is_share` is false the values are raw
     measurements of any kind, for the log and identity links. `notes` says what reading changed.
+    `timezone` is the zone in which the user writes times that have no offset.
     """
 
     power: xr.DataArray
@@ -28,6 +29,7 @@ class Portfolio:
     weather: Weather | None = None
     is_share: bool = True
     notes: tuple[str, ...] = ()
+    timezone: str = "UTC"
 
     @property
     def times(self) -> pd.DatetimeIndex:

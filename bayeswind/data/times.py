@@ -1,6 +1,10 @@
 """Times are held as UTC without a zone, which is what xarray and netCDF can store."""
 
-from datetime import datetime
+import re
+from datetime import datetime, timedelta, tzinfo
+from datetime import timezone as fixed_offset
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
@@ -10,15 +14,38 @@ from bayeswind.data.errors import InputError
 TimeLike = str | datetime | np.datetime64
 
 
-def to_utc(time: TimeLike) -> pd.Timestamp:
-    """One time as UTC. A time with no offset is taken to be UTC already."""
+def find_zone(name: str) -> tzinfo:
+    """A zone by its name in any letter case (Europe/Copenhagen), or an offset (+10:00, UTC-5)."""
+    offset = re.fullmatch(r"(?:UTC|GMT|Z)? ?(?:([+-])([01]?\d)(?::?([0-5]\d))?)?", name.strip().upper())
+    if offset:
+        sign, hours, minutes = offset.groups("0")
+        return fixed_offset(timedelta(hours=int(hours), minutes=int(minutes)) * (-1 if sign == "-" else 1))
+    if name.lower() not in _zone_names():
+        raise InputError(
+            f"There is no time zone {name!r}. Give a name such as Europe/Copenhagen, "
+            "or an offset such as UTC+10."
+        )
+    return ZoneInfo(_zone_names()[name.lower()])
+
+
+@cache
+def _zone_names() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones()}
+
+
+def to_utc(time: TimeLike, timezone: str = "UTC") -> pd.Timestamp:
+    """One time as UTC. A time with no offset is read in `timezone`."""
     try:
         stamp = pd.Timestamp(time)
     except (ValueError, TypeError):
         stamp = pd.NaT
     if pd.isna(stamp):
         raise InputError(f"{time!r} is not a time. Write it like 2022-02-01T12:00Z.")
-    return stamp if stamp.tz is None else stamp.tz_convert("UTC").tz_localize(None)
+    if stamp.tz is None:
+        stamp = stamp.tz_localize(find_zone(timezone), ambiguous="NaT", nonexistent="NaT")
+    if pd.isna(stamp):
+        raise InputError(f"Clocks in {timezone} skip or repeat {time}. Add its offset, such as +01:00.")
+    return stamp.tz_convert("UTC").tz_localize(None)
 
 
 def iso(time: TimeLike) -> str:
