@@ -1,0 +1,46 @@
+"""Linear finite elements on triangles."""
+
+import numpy as np
+import shapely
+import skfem
+from scipy import sparse
+from skfem.helpers import dot, grad
+
+
+@skfem.LinearForm
+def _lumped_mass(v: np.ndarray, _: object) -> np.ndarray:
+    return v
+
+
+@skfem.BilinearForm
+def _stiffness(u: skfem.DiscreteField, v: skfem.DiscreteField, _: object) -> np.ndarray:
+    return dot(grad(u), grad(v))
+
+
+class Elements:
+    """The hat functions ψ of a triangulation: C = diag(∫ψᵢ), G = ∫∇ψᵢ·∇ψⱼ and A = ψⱼ(xᵢ)."""
+
+    def __init__(self, points: np.ndarray, triangles: np.ndarray) -> None:
+        mesh = skfem.MeshTri(np.ascontiguousarray(points.T), np.ascontiguousarray(triangles.T))
+        self._basis = skfem.Basis(mesh, skfem.ElementTriP1())
+        self._tree = shapely.STRtree(shapely.polygons(points[triangles]))
+        self._tolerance = 1e-9 * np.ptp(points, axis=0).max()
+        self.mass = sparse.diags_array(_lumped_mass.assemble(self._basis), format="csc")
+        self.stiffness = sparse.csc_array(_stiffness.assemble(self._basis))
+
+    def locate(self, xy: np.ndarray) -> np.ndarray:
+        """The triangle of each point, or −1. A point on an edge or vertex is inside, despite rounding."""
+        point, triangle = self._tree.query(shapely.points(xy), "dwithin", self._tolerance)
+        found = np.full(len(xy), -1)
+        found[point] = triangle
+        return found
+
+    def projector(self, xy: np.ndarray, triangle: np.ndarray) -> sparse.csr_array:
+        """A, for points that lie in the given triangles."""
+        basis = self._basis
+        local = basis.mapping.invF(xy.T[:, :, None], tind=triangle)
+        values = np.column_stack([basis.elem.lbasis(local, corner)[0] for corner in range(3)])
+        rows = np.repeat(np.arange(len(xy)), 3)
+        return sparse.csr_array(
+            (values.ravel(), (rows, basis.element_dofs.T[triangle].ravel())), (len(xy), basis.N)
+        )

@@ -1,0 +1,111 @@
+"""A triangulation in kilometres, and the Matérn fields on it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+from bayeswind.data.errors import InputError, listing
+from bayeswind.data.projection import Projection
+from bayeswind.data.storage import PathLike
+from bayeswind.spde.elements import Elements
+from bayeswind.spde.matern import matern_correlation, precision
+from bayeswind.spde.roots import Root, SparseRoot, SpectralRoot
+
+# Past this, the dense eigenproblem costs more than a fit's worth of sparse solves.
+MOST_SPECTRAL_NODES = 3500
+
+Places = pd.DataFrame | np.ndarray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mesh:
+    """`points` (n, 2) in km on the plane of `projection`, and `triangles` (m, 3) of their indices.
+
+    Methods take places as a checked table of sites, or as an (n, 2) array of km on that plane.
+    """
+
+    points: np.ndarray
+    triangles: np.ndarray
+    projection: Projection = field(default_factory=Projection)
+
+    @property
+    def mass(self) -> sparse.csc_array:
+        """The lumped mass matrix C."""
+        return self._elements.mass
+
+    @property
+    def stiffness(self) -> sparse.csc_array:
+        """The stiffness matrix G."""
+        return self._elements.stiffness
+
+    def precision(self, range_km: float) -> sparse.csc_array:
+        """The sparse precision Q of a Matérn field with this range and unit variance."""
+        return precision(self.mass, self.stiffness, _checked_range(range_km))
+
+    def projector(self, places: Places) -> sparse.csr_array:
+        """The matrix A that takes values at the nodes to values at the places."""
+        return self._elements.projector(*self._located(places))
+
+    def contains(self, places: Places) -> np.ndarray:
+        return self._elements.locate(self._xy(places)) >= 0
+
+    def edge_at(self, places: Places) -> np.ndarray:
+        """The mean edge, in km, of the triangle that holds each place."""
+        corners = self.points[self.triangles[self._located(places)[1]]]
+        return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).mean(axis=1)
+
+    def correlation_error(self, places: Places, range_km: float) -> float:
+        """The largest gap, over pairs of places, between this mesh's correlation and the exact Matérn's."""
+        root = self.roots.root(self.projector(places), _checked_range(range_km))
+        root /= np.linalg.norm(root, axis=1, keepdims=True)
+        xy = self._xy(places)
+        return float(np.abs(root @ root.T - matern_correlation(cdist(xy, xy), range_km)).max())
+
+    def save(self, path: PathLike) -> None:
+        """Write a .vtu or .vtk file, which `load_mesh`, meshio and ParaView open."""
+        from bayeswind.spde.files import save_mesh
+
+        save_mesh(self, path)
+
+    @cached_property
+    def roots(self) -> Root:
+        """Square roots of the field's covariance, by the method that suits this mesh's size."""
+        return (SpectralRoot if len(self.points) <= MOST_SPECTRAL_NODES else SparseRoot)(self._elements)
+
+    def __repr__(self) -> str:
+        width, height = np.ptp(self.points, axis=0)
+        return f"<Mesh: {len(self.points):,} nodes, {len(self.triangles):,} triangles, {width:.0f} × {height:.0f} km>"
+
+    @cached_property
+    def _elements(self) -> Elements:
+        return Elements(self.points, self.triangles)
+
+    def _xy(self, places: Places) -> np.ndarray:
+        return (
+            self.projection.to_km(places) if isinstance(places, pd.DataFrame) else np.asarray(places, float)
+        )
+
+    def _located(self, places: Places) -> tuple[np.ndarray, np.ndarray]:
+        xy = self._xy(places)
+        triangle = self._elements.locate(xy)
+        if len(outside := np.flatnonzero(triangle < 0)):
+            names: Sequence[object] = (
+                places.index[outside] if isinstance(places, pd.DataFrame) else list(outside)
+            )
+            raise InputError(
+                f"Outside the mesh: {listing(names)} ({len(outside)} of {len(xy)} sites). Check the coordinates "
+                "and their units. If they are right, name new sites before fitting (--new-sites, or "
+                "Model(..., new_sites=)) so that the default mesh covers them, or give a larger mesh."
+            )
+        return xy, triangle
+
+
+def _checked_range(range_km: float) -> float:
+    if not 0 < range_km < np.inf:
+        raise InputError(f"The range is {range_km} km. Give a positive number.")
+    return range_km

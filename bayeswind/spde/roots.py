@@ -1,0 +1,56 @@
+"""Square roots P of the field's covariance at points, K = A Q⁻¹ Aᵀ = P Pᵀ, for any range."""
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+
+from bayeswind.spde.elements import Elements
+from bayeswind.spde.matern import kappa
+
+
+class SpectralRoot:
+    """P = A Φ diag(√(4π) κ / (κ² + γ)), where G Φ = C Φ diag(γ). One eigenproblem serves every range."""
+
+    def __init__(self, elements: Elements) -> None:
+        scale = 1 / np.sqrt(elements.mass.diagonal())
+        values, vectors = linalg.eigh(scale[:, None] * elements.stiffness.toarray() * scale, driver="evd")
+        self.frequencies = np.maximum(values, 0)
+        self.shapes = np.ascontiguousarray(scale[:, None] * vectors)
+
+    def amplitudes(self, range_km: float) -> np.ndarray:
+        return np.sqrt(4 * np.pi) * kappa(range_km) / (kappa(range_km) ** 2 + self.frequencies)
+
+    def growth(self, range_km: float) -> np.ndarray:
+        """d log(amplitudes) / d range."""
+        squared = kappa(range_km) ** 2
+        return (squared - self.frequencies) / (squared + self.frequencies) / range_km
+
+    def root(self, projector: sparse.sparray, range_km: float) -> np.ndarray:
+        return (projector @ self.shapes) * self.amplitudes(range_km)
+
+    def slope(self, root: np.ndarray, range_km: float) -> np.ndarray:
+        """dP / d range, given P."""
+        return root * self.growth(range_km)
+
+
+class SparseRoot:
+    """P = √(4π) κ A (κ²C + G)⁻¹ C^½, by one sparse factorisation a range. For large meshes."""
+
+    def __init__(self, elements: Elements) -> None:
+        self._elements = elements
+        self._root_mass = np.sqrt(elements.mass.diagonal())
+
+    def root(self, projector: sparse.sparray, range_km: float) -> np.ndarray:
+        return np.sqrt(4 * np.pi) * kappa(range_km) * self._smooth(projector.toarray(), range_km)
+
+    def slope(self, root: np.ndarray, range_km: float) -> np.ndarray:
+        """dP / d range, given P."""
+        return (2 * kappa(range_km) ** 2 * self._smooth(root * self._root_mass, range_km) - root) / range_km
+
+    def _smooth(self, rows: np.ndarray, range_km: float) -> np.ndarray:
+        operator = kappa(range_km) ** 2 * self._elements.mass + self._elements.stiffness
+        factor = splu(operator.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        return factor.solve(rows.T).T * self._root_mass
+
+
+Root = SpectralRoot | SparseRoot
