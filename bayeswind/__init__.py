@@ -19,6 +19,7 @@ _HOMES = {
     "load_forecast": "data.forecast",
     "read_portfolio": "data.reading.power",
     "read_sites": "data.reading.sites",
+    "read_weather": "data.reading.weather",
 }
 __all__ = list(_HOMES)
 

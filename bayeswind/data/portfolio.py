@@ -46,7 +46,7 @@ class Portfolio:
 
     def window(self, end: TimeLike | None = None, length: int | None = None) -> "Portfolio":
         """Up to `length` steps that finish at `end`, included, and the weather issued by then."""
-        last = self.origin if end is None else to_utc(end)
+        last = self.origin if end is None else to_utc(end, self.timezone)
         if not self.times[0] <= last <= self.origin:
             raise InputError(
                 f"There is no data at {iso(last)}: it runs from {iso(self.times[0])} to "
