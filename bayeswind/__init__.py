@@ -10,16 +10,26 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "DataWarning": "data.errors",
+    "Fit": "models.fit",
     "Forecast": "data.forecast",
     "InputError": "data.errors",
+    "Mesh": "spde.mesh",
+    "Model": "models.model",
     "Portfolio": "data.portfolio",
     "Weather": "data.weather",
+    "build_mesh": "spde.build",
+    "example_portfolio": "models.example",
     "forecaster": "methods.registry",
     "forecasters": "methods.registry",
+    "inverse_logit": "data.links",
+    "load_fit": "models.files",
     "load_forecast": "data.forecast",
+    "load_mesh": "spde.files",
+    "logit": "data.links",
     "read_portfolio": "data.reading.power",
     "read_sites": "data.reading.sites",
     "read_weather": "data.reading.weather",
+    "simulate": "models.simulate",
 }
 __all__ = list(_HOMES)
 

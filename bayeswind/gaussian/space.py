@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
+from bayeswind.gaussian.problem import Noise
 from bayeswind.spde.roots import Root
 
 CACHE_BYTES = 600_000_000
@@ -78,3 +79,10 @@ class Modes:
         root = self._space.roots.root(projector, self._range)
         loadings = root @ rotation.T
         return loadings, root - loadings @ rotation
+
+    def at_nodes(self, coordinates: np.ndarray, prior_sd: float, noise: Noise) -> np.ndarray:
+        """The field (node, draw) with these coordinates (mode, draw), and the rest from its prior."""
+        root = self._space.root(self._range)
+        white = prior_sd * noise(root.shape[1])
+        white += root.T @ (self._whitening @ (coordinates - self._whitening.T @ (root @ white)))
+        return self._space.roots.field(white, self._range)

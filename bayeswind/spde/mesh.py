@@ -66,6 +66,11 @@ class Mesh:
         xy = self._xy(places)
         return float(np.abs(root @ root.T - matern_correlation(cdist(xy, xy), range_km)).max())
 
+    def draw_fields(self, range_km: float, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Independent unit-variance Matérn fields, (node, count), by solving the SPDE with white noise."""
+        white = rng.standard_normal((len(self.points), count))
+        return SparseRoot(self._elements).field(white, _checked_range(range_km))
+
     def save(self, path: PathLike) -> None:
         """Write a .vtu or .vtk file, which `load_mesh`, meshio and ParaView open."""
         from bayeswind.spde.files import save_mesh

@@ -32,6 +32,10 @@ class SpectralRoot:
         """dP / d range, given P."""
         return root * self.growth(range_km)
 
+    def field(self, white: np.ndarray, range_km: float) -> np.ndarray:
+        """The values at the nodes whose projection is P @ white."""
+        return self.shapes @ (self.amplitudes(range_km)[:, None] * white)
+
 
 class SparseRoot:
     """P = √(4π) κ A (κ²C + G)⁻¹ C^½, by one sparse factorisation a range. For large meshes."""
@@ -47,10 +51,17 @@ class SparseRoot:
         """dP / d range, given P."""
         return (2 * kappa(range_km) ** 2 * self._smooth(root * self._root_mass, range_km) - root) / range_km
 
+    def field(self, white: np.ndarray, range_km: float) -> np.ndarray:
+        """The values at the nodes whose projection is P @ white."""
+        return np.sqrt(4 * np.pi) * kappa(range_km) * self._solve(self._root_mass[:, None] * white, range_km)
+
     def _smooth(self, rows: np.ndarray, range_km: float) -> np.ndarray:
+        return self._solve(rows.T, range_km).T * self._root_mass
+
+    def _solve(self, columns: np.ndarray, range_km: float) -> np.ndarray:
         operator = kappa(range_km) ** 2 * self._elements.mass + self._elements.stiffness
         factor = splu(operator.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        return factor.solve(rows.T).T * self._root_mass
+        return factor.solve(columns)
 
 
 Root = SpectralRoot | SparseRoot

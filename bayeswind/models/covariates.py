@@ -1,0 +1,78 @@
+"""Covariates by site, by time or by both, as the columns of a linear predictor."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayeswind.data.errors import InputError, listing
+from bayeswind.data.portfolio import Portfolio
+from bayeswind.data.times import iso
+from bayeswind.data.weather import Weather
+
+DAILY = {
+    "daily_cos": (np.cos, 1),
+    "daily_sin": (np.sin, 1),
+    "half_daily_cos": (np.cos, 2),
+    "half_daily_sin": (np.sin, 2),
+}
+
+
+def choose_covariates(train: Portfolio, asked: Sequence[str] | None) -> tuple[str, ...]:
+    """The columns' names. By default: all the weather there is, with each wind as its speed."""
+    speeds = _winds(train.weather)
+    variables = train.weather.variables if train.weather else []
+    if asked is None:
+        return (*speeds, *(name for name in variables if not any(name in pair for pair in speeds.values())))
+    offered = ["daily", *speeds, *variables, *train.sites.select_dtypes("number")]
+    asked = [asked] if isinstance(asked, str) else asked
+    if unknown := [name for name in asked if name not in offered and name not in DAILY]:
+        raise InputError(
+            f"There are no covariates {listing(unknown)}. Choose from {listing(offered, 20)}, or add "
+            "a column to the weather or the sites."
+        )
+    if "daily" in asked and train.step > pd.Timedelta("4h"):
+        raise InputError(f"Steps of {train.step} are too long to show a daily cycle. Leave 'daily' out.")
+    return tuple(dict.fromkeys(part for name in asked for part in (DAILY if name == "daily" else [name])))
+
+
+def design(
+    names: Sequence[str], times: pd.DatetimeIndex, sites: pd.DataFrame, weather: Weather | None
+) -> np.ndarray:
+    """(time, site, covariate), NaN where a value is not known."""
+    columns = np.full((len(times), len(sites), len(names)), np.nan)
+    winds = _winds(weather)
+    known = weather.at(times, list(sites.index)) if weather and names else {}
+    for index, name in enumerate(names):
+        if name in known:
+            columns[..., index] = known[name]
+        elif name in winds:
+            columns[..., index] = np.hypot(*(known[part] for part in winds[name]))
+        elif name in DAILY:
+            wave, cycles = DAILY[name]
+            days = ((times - times.normalize()) / pd.Timedelta("1D")).to_numpy()
+            columns[..., index] = wave(2 * np.pi * cycles * days)[:, None]
+        elif name in sites:
+            columns[..., index] = pd.to_numeric(sites[name], errors="coerce")
+    return columns
+
+
+def complete_design(
+    names: Sequence[str], times: pd.DatetimeIndex, sites: pd.DataFrame, weather: Weather | None
+) -> np.ndarray:
+    """As `design`, for times to be forecast, where every value is needed."""
+    columns = design(names, times, sites, weather)
+    if np.isnan(columns).any():
+        step, site, index = np.argwhere(np.isnan(columns))[0]
+        raise InputError(
+            f"The covariate {names[index]!r} is not known for {sites.index[site]!r} at {iso(times[step])}. "
+            "Give it for every site and lead, shorten the horizon, or leave the covariate out."
+        )
+    return columns
+
+
+def _winds(weather: Weather | None) -> dict[str, tuple[str, str]]:
+    variables = weather.variables if weather else []
+    heights = [found[1] for name in variables if (found := re.fullmatch(r"u(\d*)", name))]
+    return {f"speed{height}": (f"u{height}", f"v{height}") for height in heights if f"v{height}" in variables}

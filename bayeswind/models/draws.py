@@ -1,0 +1,74 @@
+"""Posterior draws of the parameters, whichever inference made them."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayeswind.models.latent import LatentProcess
+from bayeswind.models.process import Member
+
+MEMBERS = 40
+UPDATE_PASSES = 4
+
+
+@dataclass(frozen=True)
+class Draws:
+    """`posterior` and `statistics` are (chain, draw), and `facts` says how inference went.
+
+    Under censoring, `hidden` holds the censored values (member, value) that go with some of the draws,
+    which its coordinate `member` counts across the chains.
+    """
+
+    posterior: xr.Dataset
+    facts: dict[str, Any]
+    statistics: xr.Dataset = field(default_factory=xr.Dataset)
+    hidden: xr.DataArray | None = None
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each draw and a column for each parameter."""
+        return pd.DataFrame({name: values.to_numpy().ravel() for name, values in self.posterior.items()})
+
+    def members(self, paths: int, rng: np.random.Generator) -> list[Member]:
+        """A few draws that stand for all, with `paths` shared out among them."""
+        table, count = self.table, min(paths, MEMBERS)
+        if self.hidden is None:
+            # In order of range, so that they cover its posterior evenly and equal ranges come together.
+            by = [name for name in table if name.startswith("range")] or list(table)[:1]
+            order = table.sort_values(by, kind="stable").index.to_numpy()
+            rows = order[((np.arange(count) + rng.random(count)) / count * len(order)).astype(int)]
+            hidden: list[np.ndarray | None] = [None] * count
+        else:
+            picked = self.hidden[rng.permutation(len(self.hidden))[:count]]
+            rows, hidden = picked["member"].to_numpy(), list(picked.to_numpy())
+        shares = [len(part) for part in np.array_split(np.arange(paths), len(rows))]
+        return list(map(Member, table.iloc[rows].to_dict("records"), hidden, shares))
+
+    def with_later_censoring(self, process: LatentProcess) -> "Draws":
+        """These draws, with values for the rows that `process` adds, by a few Gibbs passes from their bounds."""
+        table, bounds, rng = self.table, process.hidden_bounds[0], np.random.default_rng(0)
+        rows = np.linspace(0, len(table) - 1, MEMBERS).round().astype(int)
+        earlier = as_hidden(dict.fromkeys(rows, bounds[:0])) if self.hidden is None else self.hidden
+        kept = {}
+        for row, values in zip(earlier["member"].to_numpy(), earlier.to_numpy(), strict=True):
+            kept[row] = np.concatenate([values, bounds[len(values) :]])
+            for _ in range(UPDATE_PASSES):
+                kept[row] = process.redraw(table.iloc[row].to_dict(), kept[row], rng)
+        return replace(self, hidden=as_hidden(kept))
+
+
+def as_chains(chains: list[list[dict[str, float]]]) -> xr.Dataset:
+    return xr.Dataset(
+        {
+            name: (("chain", "draw"), [[draw[name] for draw in chain] for chain in chains])
+            for name in chains[0][0]
+        },
+        {"chain": np.arange(len(chains)), "draw": np.arange(len(chains[0]))},
+    )
+
+
+def as_hidden(kept: dict[int, np.ndarray]) -> xr.DataArray:
+    return xr.DataArray(np.array(list(kept.values())), {"member": list(kept)}, ("member", "value"))

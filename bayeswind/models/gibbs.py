@@ -1,0 +1,67 @@
+"""Censored values and parameters, each drawn given the other.
+
+Given the censored values the model is Gaussian, so a partial Newton step on the Laplace approximation
+makes a Metropolis proposal for the parameters that is nearly always taken.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from bayeswind.models.laplace import Mode, find_mode
+from bayeswind.models.latent import LatentProcess
+from bayeswind.models.posterior import Posterior, Prior
+
+EM_ROUNDS = 6
+EM_PASSES = 8
+WARM_UP = 80
+ACCEPTANCE = 0.7
+
+
+def settle(
+    prior: Prior, process: LatentProcess, sizes: np.ndarray, rng: np.random.Generator
+) -> tuple[Mode, np.ndarray]:
+    """Stochastic EM, from the clipped data to censored values and a mode that suit each other."""
+    hidden, point = process.hidden_bounds[0], prior.point(process.start())
+    for _ in range(EM_ROUNDS):
+        for _ in range(EM_PASSES):
+            hidden = process.redraw(prior.at(point)[1], hidden, rng)
+        mode = find_mode(Posterior(prior, process, hidden).slope, point, sizes)
+        point = mode.point
+    return mode, hidden
+
+
+def run_chain(
+    prior: Prior,
+    process: LatentProcess,
+    mode: Mode,
+    hidden: np.ndarray,
+    draws: int,
+    keep: int,
+    rng: np.random.Generator,
+) -> tuple[list[dict[str, float]], dict[int, np.ndarray]]:
+    """The parameters at each draw, and the censored values at `keep` evenly spaced ones."""
+    point, reach, chain, kept = mode.point, 0.8, [], {}
+    wanted = set(np.linspace(0, draws - 1, keep).round().astype(int).tolist())
+    for draw in range(-WARM_UP, draws):
+        hidden = process.redraw(prior.at(point)[1], hidden, rng)
+        point, chance = _metropolis(Posterior(prior, process, hidden), point, mode.root, reach, rng)
+        if draw < 0:
+            reach = min(1.0, reach * np.exp(0.3 * (chance - ACCEPTANCE)))
+            continue
+        chain.append(prior.at(point)[1])
+        if draw in wanted:
+            kept[draw] = hidden
+    return chain, kept
+
+
+def _metropolis(
+    posterior: Posterior, point: np.ndarray, root: np.ndarray, reach: float, rng: np.random.Generator
+) -> tuple[np.ndarray, float]:
+    """A step that leaves a Gaussian of covariance root rootᵀ unchanged, and the chance that it was taken."""
+    spread, shock = np.sqrt(reach * (2 - reach)), rng.standard_normal(len(point))
+    here, gradient = posterior.slope(point)
+    proposed = point + root @ (reach * root.T @ gradient + spread * shock)
+    there, onward = posterior.slope(proposed)
+    back = (linalg.solve_triangular(root, point - proposed, lower=True) - reach * root.T @ onward) / spread
+    chance = float(np.exp(min(0, there - here + (shock @ shock - back @ back) / 2)))
+    return (proposed if rng.random() < chance else point), chance

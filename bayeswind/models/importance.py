@@ -1,0 +1,113 @@
+"""Correcting the Laplace approximation by Pareto-smoothed importance sampling.
+
+Proposals follow a split Student-t along each axis of the approximation (Geweke 1989). The first axes
+alone move the ranges, and are drawn once for a group of proposals, which then share one eigenproblem.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+from scipy.stats import qmc
+
+from bayeswind.models.laplace import Mode
+
+Density = Callable[[np.ndarray], tuple[float, dict[str, float]]]
+
+DEGREES = 10
+PROBE = 2.0
+GOOD_K = 0.7
+MOST_ROUNDS = 3
+
+
+class Weighted(NamedTuple):
+    points: np.ndarray
+    values: list[dict[str, float]]
+    weights: np.ndarray
+    pareto_k: float
+
+    @property
+    def effective_size(self) -> float:
+        return float(1 / np.sum(self.weights**2))
+
+
+def importance_sample(
+    density: Density, mode: Mode, slow: int, count: int, groups: int, rng: np.random.Generator
+) -> Weighted:
+    """Weighted draws. While the weights are poor, the proposal moves to their moments and is tried again."""
+    centre, root, degrees = mode.point, mode.root, DEGREES
+    sides = _split_scales(density, mode)
+    tried = []
+    for _ in range(MOST_ROUNDS):
+        standard = stats.t.ppf(_uniforms(count, len(centre), slow, groups, rng), degrees)
+        stretch = np.where(standard < 0, *sides)
+        points = centre + (standard * stretch) @ root.T
+        if slow:  # to the last bit, or the cache would miss
+            points[:, :slow] = np.repeat(points[:: count // groups, :slow], count // groups, axis=0)
+        logp, values = zip(*map(density, points), strict=True)
+        ratios = np.array(logp) - (stats.t.logpdf(standard, degrees) - np.log(stretch)).sum(axis=1)
+        sample = Weighted(points, list(values), *smoothed_weights(ratios))
+        tried.append(sample)
+        if is_reliable(sample.pareto_k, sample.effective_size / count):
+            return sample
+        trust = sample.effective_size / (sample.effective_size + len(centre))
+        moments = np.atleast_2d(np.cov(points.T, aweights=sample.weights, ddof=0))
+        centre = centre + trust * (sample.weights @ points - centre)
+        root = np.linalg.cholesky(trust * moments + (1 - trust) * root @ root.T)
+        sides, degrees = np.ones_like(sides), 6
+    return max(tried, key=lambda sample: sample.effective_size)
+
+
+def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
+    """Normalised weights with their tail replaced by a fitted Pareto's, and its shape k (Vehtari et al. 2024)."""
+    weights = np.exp(log_ratios - log_ratios.max())
+    order = np.argsort(weights)
+    size = int(np.ceil(min(len(weights) / 5, 3 * np.sqrt(len(weights)))))
+    threshold, tail = weights[order[-size - 1]], order[-size:]
+    excess = weights[tail] - threshold
+    if excess[int(size / 4 + 0.5) - 1] <= 1e-300:
+        return weights / weights.sum(), np.inf
+    shape, scale = _fit_pareto(excess)
+    smooth = threshold + stats.genpareto.ppf((np.arange(size) + 0.5) / size, shape, scale=scale)
+    weights[tail] = np.minimum(smooth, 1)
+    return weights / weights.sum(), shape
+
+
+def resample(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Indices by systematic resampling, shuffled."""
+    picked = np.searchsorted(np.cumsum(weights), (np.arange(count) + rng.random()) / count)
+    return rng.permutation(picked.clip(max=len(weights) - 1))
+
+
+def is_reliable(pareto_k: float, effective_share: float) -> bool:
+    """A high k alone is no fault where the weights are all but equal: their tail is then only noise."""
+    return effective_share > 0.5 or (pareto_k < GOOD_K and effective_share > 0.15)
+
+
+def _uniforms(count: int, size: int, slow: int, groups: int, rng: np.random.Generator) -> np.ndarray:
+    uniforms = qmc.Sobol(size, seed=rng).random(count)
+    if slow:
+        uniforms[:, :slow] = np.repeat(qmc.Sobol(slow, seed=rng).random(groups), count // groups, axis=0)
+    return uniforms.clip(1e-9, 1 - 1e-9)
+
+
+def _split_scales(density: Density, mode: Mode) -> np.ndarray:
+    """How much wider than the Gaussian the density is below and above the mode, along each axis."""
+    drops = [
+        [mode.log_density - density(mode.point + sign * PROBE * axis)[0] for axis in mode.root.T]
+        for sign in (-1, 1)
+    ]
+    return np.clip(PROBE / np.sqrt(2 * np.maximum(drops, 1e-9)), 0.5, 2.5)
+
+
+def _fit_pareto(excess: np.ndarray) -> tuple[float, float]:
+    """Zhang and Stephens' (2009) estimate from sorted excesses, with the shape pulled a little towards 0.5."""
+    size = len(excess)
+    points = 30 + int(np.sqrt(size))
+    spread = 1 - np.sqrt(points / (np.arange(points) + 0.5))
+    grid = 1 / excess[-1] + spread / (3 * excess[int(size / 4 + 0.5) - 1])
+    shapes = np.log1p(-np.outer(grid, excess)).mean(axis=1)
+    theta = special.softmax(size * (np.log(-grid / shapes) - shapes - 1)) @ grid
+    shape = np.log1p(-theta * excess).mean()
+    return float((size * shape + 5) / (size + 10)), float(-shape / theta)

@@ -1,0 +1,98 @@
+"""Priors, as PyMC variables.
+
+kind         penalised complexity ("pc")                the paper's families ("paper")
+level        Normal(centre, scale)                      Normal(centre, 10 × scale)
+sd           Exponential, P(σ > scale) = 0.05           1/σ² ~ Gamma(1, 0.00005)
+correlation  √(1 − ρ) Exponential, P(ρ > 0.5) = 0.8     log((1 + ρ)/(1 − ρ)) ~ Normal(0, 1/0.15)
+range        1/range Exponential, P(range < scale) = 0.05   κ ~ Gamma(1, 0.00005)
+weight       Normal(centre, scale)                      the same
+"""
+
+import numbers
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.transforms import Interval
+
+from bayeswind.data.errors import InputError
+from bayeswind.models.components import Parameter
+
+TAIL_RATE = -np.log(0.05)
+CORRELATION_RATE = np.sqrt(2) * np.log(4)
+GAMMA_RATE = 5e-5
+FISHER_PRECISION = 0.15
+# Data with no noise has a likelihood that grows without end, so priors stop just short of the edges.
+LEAST_SD = 1e-4
+MOST_CORRELATION = 1 - 1e-6
+
+
+def default_prior(parameter: Parameter, family: str) -> Any:
+    name, scale, paper = parameter.name, parameter.scale, family == "paper"
+    if parameter.kind == "sd":
+        above_floor = Interval(LEAST_SD * scale, None)
+        if not paper:
+            return pm.Exponential(name, TAIL_RATE / scale, default_transform=above_floor, initval=scale / 4)
+        return _custom(name, _gamma_precision_logp, _gamma_precision_draws, above_floor, scale / 4)
+    if parameter.kind == "correlation":
+        logp, draws = (_fisher_logp, _fisher_draws) if paper else (_persistence_logp, _persistence_draws)
+        return _custom(name, logp, draws, Interval(-MOST_CORRELATION, MOST_CORRELATION), 0.5)
+    if parameter.kind == "range":
+        return pm.InverseGamma(
+            name, 1, np.sqrt(8) * GAMMA_RATE if paper else TAIL_RATE * scale, initval=4 * scale
+        )
+    return pm.Normal(name, parameter.centre, scale * (10 if paper and parameter.kind == "level" else 1))
+
+
+def own_prior(parameter: Parameter, prior: Any) -> Any:
+    """A user's unnamed PyMC distribution, or a number at which to hold the parameter."""
+    name = parameter.name
+    if isinstance(prior, numbers.Real):
+        if not parameter.allows(float(prior)):
+            raise InputError(f"{name} cannot be {prior}. Give a value that a {parameter.kind} can have.")
+        return pm.Deterministic(name, pt.constant(float(prior), dtype="float64"))
+    if not isinstance(prior, pt.TensorVariable) or prior.owner is None or prior.ndim:
+        raise InputError(
+            f"The prior of {name} is not a scalar PyMC distribution. Make it with .dist(), "
+            "as in pm.HalfNormal.dist(0.5), or give a number to hold it fixed."
+        )
+    if not parameter.allows(pm.draw(prior, 2000, random_seed=0)):
+        raise InputError(
+            f"The prior of {name} allows values that a {parameter.kind} cannot have. "
+            "Choose another distribution, or bound it with pm.Truncated.dist."
+        )
+    # A copy, since a model names the variable it is given, and one distribution may serve several.
+    copy = prior.owner.clone().outputs[prior.index]
+    return pm.modelcontext(None).register_rv(copy, name)
+
+
+def _custom(name: str, logp: Any, draws: Any, transform: Interval, start: float) -> Any:
+    return pm.CustomDist(name, logp=logp, random=draws, default_transform=transform, initval=start)
+
+
+def _persistence_logp(rho: Any) -> Any:
+    distance, mass = pt.sqrt(1 - rho), -np.expm1(-np.sqrt(2) * CORRELATION_RATE)
+    return np.log(CORRELATION_RATE / (2 * mass)) - CORRELATION_RATE * distance - pt.log(distance)
+
+
+def _persistence_draws(rng: np.random.Generator, size: Any = None) -> np.ndarray:
+    distance = rng.exponential(1 / CORRELATION_RATE, size) % np.sqrt(2)  # wrapping truncates an exponential
+    return 1 - distance**2
+
+
+def _fisher_logp(rho: Any) -> Any:
+    normal = pm.Normal.dist(0, FISHER_PRECISION**-0.5)
+    return pm.logp(normal, 2 * pt.arctanh(rho)) + pt.log(2 / (1 - rho**2))
+
+
+def _fisher_draws(rng: np.random.Generator, size: Any = None) -> np.ndarray:
+    return np.tanh(rng.normal(0, FISHER_PRECISION**-0.5, size) / 2)
+
+
+def _gamma_precision_logp(sd: Any) -> Any:
+    return np.log(2 * GAMMA_RATE) - GAMMA_RATE / sd**2 - 3 * pt.log(sd)
+
+
+def _gamma_precision_draws(rng: np.random.Generator, size: Any = None) -> np.ndarray:
+    return rng.exponential(1 / GAMMA_RATE, size) ** -0.5
