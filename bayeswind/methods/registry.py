@@ -93,7 +93,18 @@ _BAYESIAN = [
     _bayesian("ST+T", "The Matérn field plus an AR(1) process for each farm.", 192),
 ]
 
-_BASELINES: list[Forecaster] = []
+
+def _baseline(name: str, summary: str, history: int | None) -> Forecaster:
+    function = f"bayeswind.methods.baselines.{name}:fit"
+    return Forecaster(name, summary, function, history, forecasts_new_sites=name == "neighbours")
+
+
+_BASELINES = [
+    _baseline("persistence", "The last value plus past joint changes, at today's volatility.", 2000),
+    _baseline("climatology", "Stretches of the past, whatever the present.", None),
+    _baseline("var", "A sparse, shrunk vector autoregression with resampled joint errors.", 3000),
+    _baseline("neighbours", "Persistence, with new sites weighted by distance from known farms.", 2000),
+]
 
 _COMPANIONS: list[Forecaster] = []
 

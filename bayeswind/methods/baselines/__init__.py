@@ -1,0 +1,1 @@
+"""Simple forecasters that any other should beat."""

@@ -1,0 +1,146 @@
+"""A sparse, shrunk vector autoregression on the soft logit of power, fitted directly for each lead."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from bayeswind.data.errors import InputError
+from bayeswind.data.links import inverse_soft_logit, soft_logit
+from bayeswind.data.portfolio import Portfolio
+from bayeswind.data.projection import distances_km
+from bayeswind.data.sites import has_places
+from bayeswind.methods.baselines import history
+
+NEIGHBOURS = 24
+BLOCKS = 5
+FEWEST_ROWS = 20
+# Ridge penalties on standardised inputs, in rows' worth of evidence that a coefficient is zero.
+OWN_PENALTY, PORTFOLIO_PENALTY, NEIGHBOUR_PENALTY = 20.0, 200.0, 500.0
+SPANS = (1, 4)
+WP = 1.0
+RK = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Var(history.Baseline):
+    """Each farm's change is linear in the level and recent changes of itself, its neighbours and the mean.
+
+    `inputs` (farm, input) names each farm's columns of the features, and `coefficients` is (farm, input,
+    lead). Draws add whole rows of `errors` (row, lead, farm), each made by a fit that had not seen its
+    block of time, rescaled from the volatility `then` (row, farm) to today's.
+    """
+
+    name = "var"
+    farms: np.ndarray
+    centre: np.ndarray
+    inputs: np.ndarray
+    coefficients: np.ndarray
+    errors: np.ndarray
+    then: np.ndarray
+    usable: np.ndarray
+
+    @property
+    def measured(self) -> np.ndarray:
+        return self.farms
+
+    def draw(self, shares: np.ndarray, horizon: int, draws: int, rng: np.random.Generator) -> np.ndarray:
+        if horizon > self.errors.shape[1]:
+            return _fit(self.train, self.farms, horizon).draw(shares, horizon, draws, rng)
+        values = soft_logit(shares)
+        filled, now = history.carried_forward(values), history.volatility(values)[-1]
+        features = _features(filled[-1 - max(SPANS) :], self.centre)[-1]
+        mean = filled[-1] + np.einsum("fi,fil->lf", features[self.inputs], self.coefficients[..., :horizon])
+        # A farm last measured some steps ago has had that much longer to change, up to its whole spread.
+        drift = np.minimum(now * np.sqrt(history.steps_since_measured(values)), np.sqrt(2) * filled.std(0))
+
+        def errors(rows: np.ndarray, chosen: slice) -> np.ndarray:
+            factor = history.rescaling(now[chosen], self.then[rows, chosen], horizon)
+            return self.errors[rows, :horizon, chosen] * factor
+
+        paths = history.draw_paths(errors, self.usable, draws, rng)
+        return inverse_soft_logit(mean + paths + drift * rng.standard_normal((draws, 1, len(now))))
+
+
+def fit(train: Portfolio, *, horizon: int, new_sites: pd.DataFrame | None, seed: int | None) -> Var:
+    history.check_history(train, Var.name)
+    return _fit(train, history.enough_values(train), horizon)
+
+
+def _fit(train: Portfolio, farms: np.ndarray, horizon: int) -> Var:
+    values = soft_logit(train.power.to_numpy()[:, farms])
+    rows = len(values) - horizon
+    if rows < FEWEST_ROWS:
+        raise InputError(
+            f"var needs {horizon + FEWEST_ROWS} steps of history for {horizon} leads, and has {len(values)}. "
+            "Give a longer window or a shorter horizon."
+        )
+    filled, centre = history.carried_forward(values), np.nanmean(values, 0)
+    features = _features(filled, centre)[:rows]
+    usable, then = history.mostly_measured(values, horizon), history.volatility(values)[:rows]
+    inputs, penalty = _inputs(_nearest(train.sites[farms], filled))
+    size = np.sqrt((features**2).mean(0))
+    # A farm that barely moved must not have its first stir blown up into a signal.
+    size = np.maximum(
+        size.reshape(-1, len(centre) + 1),
+        0.3 * np.median(size.reshape(-1, len(centre) + 1), 1)[:, None] + 1e-3,
+    ).ravel()
+    standard, ahead = (
+        np.ascontiguousarray((features / size).T),
+        np.arange(rows)[:, None] + np.arange(1, horizon + 1),
+    )
+
+    coefficients, errors = np.empty((*inputs.shape, horizon)), np.empty((rows, horizon, len(centre)))
+    for farm, columns in enumerate(inputs):
+        changes = filled[ahead, farm] - filled[:rows, farm, None]
+        weight = usable[:, farm] / (then[:, farm] + then[:, farm].mean()) ** WP
+        weight = weight / (weight[usable[:, farm]].mean() if weight.any() else 1)
+        solution, errors[..., farm] = _ridge(standard[columns].T, changes, weight, penalty)
+        coefficients[farm] = solution / size[columns, None]
+    return Var(train, farms, centre, inputs, coefficients, errors, then, usable)
+
+
+def _features(filled: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """(time, kind × (farms + 1)): levels, then changes over each span, of the farms and of their mean."""
+    level = np.column_stack([filled - centre, (filled - centre).mean(1)])
+    now = np.arange(len(level))
+    earlier = [level[np.maximum(now - span, 0)] for span in (0, *SPANS)]
+    return np.hstack([level, *(-np.diff(earlier, axis=0))])
+
+
+def _nearest(sites: pd.DataFrame, filled: np.ndarray) -> np.ndarray:
+    """Each farm, then its neighbours in order: by distance, or without places by correlation."""
+    if has_places(sites):
+        apart = distances_km(sites)
+    else:
+        centred = filled - filled.mean(0)
+        centred = centred / (np.linalg.norm(centred, axis=0) + 1e-9)
+        apart = -centred.T @ centred
+    np.fill_diagonal(apart, -np.inf)
+    return np.argsort(apart, axis=1, kind="stable")[:, : NEIGHBOURS + 1]
+
+
+def _inputs(nearest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each farm's columns of the features, and their penalties, which grow with a neighbour's rank."""
+    farms, kinds = len(nearest), 1 + len(SPANS)
+    series = np.column_stack([nearest, np.full(farms, farms)])
+    penalty = np.r_[
+        OWN_PENALTY, NEIGHBOUR_PENALTY * (1 + np.arange(nearest.shape[1] - 1) / RK), PORTFOLIO_PENALTY
+    ]
+    return np.hstack([series + kind * (farms + 1) for kind in range(kinds)]), np.tile(penalty, kinds)
+
+
+def _ridge(
+    x: np.ndarray, y: np.ndarray, weight: np.ndarray, penalty: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Weighted ridge coefficients from all rows, and each block's errors under those from the other blocks."""
+    edges = np.linspace(0, len(x), BLOCKS + 1).astype(int)
+    blocks = [slice(*pair) for pair in pairwise(edges)]
+    weighted = x * weight[:, None]
+    grams = np.array([weighted[block].T @ x[block] for block in blocks])
+    moments = np.array([weighted[block].T @ y[block] for block in blocks])
+    gram, moment = grams.sum(0) + np.diag(penalty), moments.sum(0)
+    without = np.linalg.solve(gram - grams, moment - moments)
+    predicted = np.vstack([x[block] @ solution for block, solution in zip(blocks, without, strict=True)])
+    return np.linalg.solve(gram, moment), y - predicted

@@ -1,0 +1,187 @@
+"""A study's windows, read from its folder into tables."""
+
+from collections import Counter
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeswind.data.errors import InputError, listing
+from bayeswind.data.storage import PathLike, write_csv
+from bayeswind.studies.folder import Folder
+from bayeswind.studies.tasks import POSTERIOR
+from bayeswind.verify.ledger import Ledger
+from bayeswind.verify.tally import FAN_LEVELS, means
+
+EXAMPLES = 4
+MOST_NOTES = 40
+TABLES = (
+    "scores",
+    "summary",
+    "comparison",
+    "reliability",
+    "by_power",
+    "by_farm",
+    "by_window",
+    "parameters",
+    "failures",
+    "notes",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """The results of a study. Scores are in % of capacity, on the windows that all `models` finished.
+
+    `scores` has a row for each model, level and lead, and `summary` for each model and level. `skill`
+    and `p_value` in both compare CRPS with that of `reference`. `examples` holds the total's outcome
+    and quantiles in a few windows, evenly spaced.
+    """
+
+    settings: dict[str, Any]
+    models: list[str]
+    reference: str
+    windows: int
+    scores: pd.DataFrame
+    summary: pd.DataFrame
+    comparison: pd.DataFrame
+    reliability: pd.DataFrame
+    by_power: pd.DataFrame
+    by_farm: pd.DataFrame
+    by_window: pd.DataFrame
+    parameters: pd.DataFrame
+    failures: pd.DataFrame
+    notes: pd.DataFrame
+    examples: pd.DataFrame
+
+    @property
+    def caveats(self) -> list[str]:
+        """What was left out of the scores, and why."""
+        planned, lines = len(self.settings["windows"]), []
+        for model, failed in self.failures.groupby("model", sort=False):
+            left_out = (
+                "Those windows are left out for all models" if model in self.models else "It is left out"
+            )
+            lines.append(
+                f"{model} failed in {len(failed)} of {planned} windows. {left_out}. "
+                f"The first, {failed['window'].iloc[0]}: {failed['error'].iloc[0]}"
+            )
+        if skipped := self.settings.get("without_outcome"):
+            lines.append(f"Origins with nothing measured after them were skipped: {listing(skipped, 3)}.")
+        if "aggregate" not in set(self.summary["level"]):
+            lines.append(
+                "No total was scored: with a model that forecasts only the total, all farms must be measured "
+                "at once, and they never were. Leave out that model, or the farms with most gaps."
+            )
+        return lines
+
+    def save_tables(self, folder: PathLike) -> None:
+        """Write each table as a CSV file of its name."""
+        for name in TABLES:
+            write_csv(Path(folder) / f"{name}.csv", getattr(self, name))
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{self._headline().to_string(index=False, na_rep='')}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(self._title())}</p>{self._headline().to_html(index=False, na_rep='')}"
+
+    def _title(self) -> str:
+        return (
+            f"{self.settings['kind'].capitalize()}: {self.windows} windows, leads 1 to "
+            f"{self.settings['horizon']}, in % of capacity; skill against {self.reference}"
+        )
+
+    def _headline(self) -> pd.DataFrame:
+        columns = ["level", "model", "crps", "rmse", "coverage_50", "coverage_90", "skill", "p_value"]
+        digits = dict.fromkeys(columns, 1) | {"crps": 2, "rmse": 2, "p_value": 3}
+        return self.summary.sort_values(["level", "crps"])[columns].round(digits)
+
+
+def load_study(path: PathLike, *, reference: str | None = None) -> Study:
+    """Read a study from its folder, finished or not.
+
+    Skill is measured against `reference`: by default `persistence` or `neighbours` if it is among the
+    models, or else the first model.
+    """
+    folder = Folder(Path(path))
+    settings = folder.settings()
+    failures = pd.DataFrame(
+        [
+            (model, key, error)
+            for model in settings["models"]
+            for key in settings["windows"]
+            if (error := folder.load(model, key).error)
+        ],
+        columns=["model", "window", "error"],
+    )
+    # A model that never ran would leave the others no window in common.
+    models = [
+        name for name in settings["models"] if (failures["model"] == name).sum() < len(settings["windows"])
+    ]
+    lost = set(failures.loc[failures["model"].isin(models), "window"])
+    keys = [key for key in settings["windows"] if key not in lost]
+    if not models or not keys:
+        write_csv(folder.path / "failures.csv", failures)
+        model, key, error = failures.iloc[0]
+        raise InputError(
+            f"No window was finished by every model. The first failure, of {model} in {key}: {error}"
+        )
+
+    ledger = Ledger(models, settings["farms"], len(keys), settings["overlap"])
+    tables = _read_windows(folder, keys, ledger)
+    if not tables["by_window"][["farm_crps", "aggregate_crps"]].notna().any(axis=None):
+        raise InputError(
+            "Nothing could be scored: a forecast of the total alone needs all farms measured at once, and "
+            "they never were. Leave out the farms with most gaps, or add a model that forecasts farms."
+        )
+    by_name = {name.lower(): name for name in models}
+    preferred = [(reference or "").lower(), "persistence", "neighbours", models[0].lower()]
+    reference = next(by_name[name] for name in preferred if name in by_name)
+    return Study(
+        settings,
+        models,
+        reference,
+        len(keys),
+        scores=ledger.scores(reference),
+        summary=ledger.summary(reference),
+        comparison=ledger.comparison(),
+        reliability=ledger.reliability(),
+        by_power=ledger.by_power(),
+        by_farm=ledger.by_farm(),
+        failures=failures,
+        **tables,
+    )
+
+
+def _read_windows(folder: Folder, keys: list[str], ledger: Ledger) -> dict[str, pd.DataFrame]:
+    """Fill the ledger, one window at a time, and gather the tables that it does not keep."""
+    shown = {keys[(2 * each + 1) * len(keys) // (2 * EXAMPLES)] for each in range(EXAMPLES)}
+    by_window, parameters, examples = [], [], []
+    notes: Counter[tuple[str, str]] = Counter()
+    for model in ledger.models:
+        room = len(notes) + MOST_NOTES
+        for number, key in enumerate(keys):
+            window = folder.load(model, key)
+            ledger.add(number, model, window.tally)
+            by_window.append((model, key, *means(window.tally["by_lead"].sum(1))["crps"]))
+            parameters += [(model, key, name, *values) for name, values in window.parameters.items()]
+            for note in window.notes:
+                notes[model, note if (model, note) in notes or len(notes) < room else "Other notes."] += 1
+            if key in shown:
+                examples += [
+                    (model, key, lead, *100 * row) for lead, row in enumerate(window.tally["fan"], 1)
+                ]
+    fan = [f"q{level:02}" for level in np.rint(100 * FAN_LEVELS).astype(int)]
+    return {
+        "by_window": pd.DataFrame(by_window, columns=["model", "window", "farm_crps", "aggregate_crps"]),
+        "parameters": pd.DataFrame(parameters, columns=["model", "window", "parameter", *POSTERIOR]),
+        "examples": pd.DataFrame(examples, columns=["model", "window", "lead", "outcome", *fan]),
+        "notes": pd.DataFrame(
+            [(model, count, note) for (model, note), count in notes.most_common()],
+            columns=["model", "windows", "note"],
+        ),
+    }

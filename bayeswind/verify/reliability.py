@@ -1,0 +1,44 @@
+"""Observed against nominal frequencies, and how far chance alone would set them apart."""
+
+import numpy as np
+import pandas as pd
+
+from bayeswind.verify.comparison import FEWEST_WINDOWS, variance_of_sum
+from bayeswind.verify.tally import NOMINAL
+
+CONFIDENCE = 0.95
+
+
+def consistency_bars(nominal: np.ndarray | float, cases: float) -> tuple[np.ndarray, np.ndarray]:
+    """Where 95% of the frequencies of a calibrated forecast fall, in this many independent cases.
+
+    These are the binomial quantiles that Bröcker and Smith's resampling converges to.
+    """
+    from scipy.stats import binom
+
+    trials = max(1, round(cases))
+    low, high = binom.interval(CONFIDENCE, trials, nominal)
+    return low / trials, high / trials
+
+
+def independent_cases(hits: np.ndarray, cases: np.ndarray, overlap: int = 0) -> float:
+    """How many independent cases would make frequencies as steady as these.
+
+    `hits` is (window, event) and `cases` (window,). Farms and leads of one window err together, and so
+    do windows that overlap, which shows in how the hits vary between windows. Where they cannot show
+    it, being too few or all alike, each stretch of overlapping windows counts as one case.
+    """
+    windows, frequency = np.count_nonzero(cases), hits.sum(0) / cases.sum()
+    stretches = max(1.0, windows / (1 + overlap))
+    variance = variance_of_sum(hits - cases[:, None] * frequency, 2 * overlap).sum() / cases.sum() ** 2
+    if stretches < FEWEST_WINDOWS or variance < 1e-15:
+        return stretches
+    return float(np.clip((frequency * (1 - frequency)).sum() / variance, 1, cases.sum()))
+
+
+def reliability(pit_counts: np.ndarray, overlap: int = 0) -> pd.DataFrame:
+    """The per cent of outcomes below the 5%, 10%, … 95% quantiles, from (window, 20 bins) PIT counts."""
+    below, cases = pit_counts.cumsum(1)[:, :-1], pit_counts.sum(1)
+    low, high = consistency_bars(NOMINAL, independent_cases(below, cases, overlap))
+    shares = {"nominal": NOMINAL, "observed": below.sum(0) / cases.sum(), "low": low, "high": high}
+    return (100 * pd.DataFrame(shares)).round(9)

@@ -1,0 +1,83 @@
+"""Scores of draws against outcomes. Draws lie along the last axis; lower is better."""
+
+import numpy as np
+
+from bayeswind.verify.library import scoringrules
+
+MOST_PAIRS = 1000
+
+
+def crps(ordered: np.ndarray, outcome: np.ndarray) -> np.ndarray:
+    """E|X − y| − ½ E|X − X′| from sorted draws, by the fair estimator, which their number does not bias.
+
+    >>> float(crps(np.array([0.0, 1.0]), np.array(2.0)))
+    1.0
+    """
+    return scoringrules().crps_ensemble(
+        outcome, ordered, estimator="pwm", sorted_ensemble=True, backend="numpy"
+    )
+
+
+def quantiles(ordered: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Quantiles of sorted draws, as `numpy.quantile` gives them, with the levels along the last axis."""
+    position = levels * (ordered.shape[-1] - 1)
+    below, above = ordered[..., np.floor(position).astype(int)], ordered[..., np.ceil(position).astype(int)]
+    return below + position % 1 * (above - below)
+
+
+def pinball(predicted: np.ndarray, outcome: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """The mean over levels α of max(α (y − q), (α − 1)(y − q)), for quantiles q along the last axis."""
+    return scoringrules().quantile_score(outcome[..., None], predicted, levels, backend="numpy").mean(-1)
+
+
+def rank_span(draws: np.ndarray, outcome: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The part of [0, 1] that the outcome's rank among the draws stands for. Ties make it long."""
+    places = draws.shape[-1] + 1
+    below, reached = (
+        np.count_nonzero(test(draws, outcome[..., None]), -1) for test in (np.less, np.less_equal)
+    )
+    return below / places, (reached + 1) / places
+
+
+def pit(span: tuple[np.ndarray, np.ndarray], rng: np.random.Generator) -> np.ndarray:
+    """The probability integral transform, randomised: uniform for a calibrated forecast, ties or not."""
+    return rng.uniform(*span)
+
+
+def coverage(span: tuple[np.ndarray, np.ndarray], band: float) -> np.ndarray:
+    """The chance that the randomised PIT lies in the central `band`."""
+    inside = np.clip(span, (1 - band) / 2, (1 + band) / 2)
+    return (inside[1] - inside[0]) / (span[1] - span[0])
+
+
+def energy_score(draws: np.ndarray, outcome: np.ndarray) -> float:
+    """(E‖X − y‖ − ½ E‖X − X′‖) / √d of (d, draw) values: the CRPS where d is 1.
+
+    X′ is one other draw for each X, which is unbiased and linear in the number of draws. They are
+    paired at random, since neighbouring draws may share parameters or be sorted.
+    """
+    shuffled = draws.T[np.random.default_rng(0).permutation(draws.shape[1])]
+    score = scoringrules().es_ensemble(outcome, shuffled, estimator="akr", backend="numpy")
+    return float(score / np.sqrt(len(outcome)))
+
+
+def variogram_score(draws: np.ndarray, outcome: np.ndarray) -> float:
+    """The mean over pairs i < j of (|yᵢ − yⱼ|^½ − E|Xᵢ − Xⱼ|^½)², of (d, draw) values; NaN where d is 1.
+
+    Past 1,000 pairs it takes a fixed random sample of them. scoringrules has no way to, and holds all
+    pairs of all draws at once: a gigabyte for each lead at 349 farms.
+    """
+    size = len(outcome)
+    if size < 2:
+        return np.nan
+    if size * (size - 1) // 2 <= MOST_PAIRS:
+        first, second = np.triu_indices(size, 1)
+    else:
+        rng = np.random.default_rng(0)
+        first = np.resize(rng.permutation(size), MOST_PAIRS)
+        second = (first + rng.integers(1, size, MOST_PAIRS)) % size
+    single = np.ascontiguousarray(draws, np.float32)
+    gaps = single[first]
+    gaps -= single[second]
+    expected = np.sqrt(np.abs(gaps, out=gaps), out=gaps).mean(-1)
+    return float(np.mean((np.sqrt(np.abs(outcome[first] - outcome[second])) - expected) ** 2))

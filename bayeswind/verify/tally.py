@@ -1,0 +1,118 @@
+"""One forecast against its outcome, as small sums that add up over any number of forecasts."""
+
+import numpy as np
+
+from bayeswind.verify import scores
+
+LEVELS = ("farm", "aggregate")
+NOMINAL = np.arange(1, 20) / 20
+PERCENTILES = np.arange(1, 100) / 100
+BANDS = (50, 80, 90)
+POWER_EDGES = np.array([0, 0.1, 0.3, 0.5, 0.7, 0.9, 1])
+FAN_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+TERMS = (
+    "cases",
+    "crps",
+    "squared_error",
+    "mae",
+    "bias",
+    "pinball",
+    *(f"{kind}_{band}" for band in BANDS for kind in ("coverage", "width")),
+)
+
+Tally = dict[str, np.ndarray]
+
+
+def tally(
+    draws: np.ndarray,
+    outcome: np.ndarray,
+    weights: np.ndarray,
+    rng: np.random.Generator,
+    whole_totals: bool = False,
+) -> Tally:
+    """Score (draw, lead, site) values, or (draw, lead) totals, against a (lead, site) outcome with gaps.
+
+    Each lead's total is over the farms that were measured then, in the draws as in the outcome. With
+    `whole_totals`, and for draws of the total alone, a lead with any farm missing has no total.
+
+    The sums of `TERMS` are `by_lead` (level, lead, term), `by_power` (level, bin, term) and `by_farm`
+    (site, term). `pit` counts (level, lead, 20 bins). `joint` (lead, 2, 2) and `path` (2, 2) hold a
+    count and a sum for the energy and the variogram score: across farms, and along the total's leads.
+    `fan` (lead, 6) is the total's outcome and then its quantiles.
+    """
+    leads, farms = outcome.shape
+    sums = {
+        "by_lead": np.zeros((2, leads, len(TERMS))),
+        "by_power": np.zeros((2, len(POWER_EDGES) - 1, len(TERMS))),
+        "by_farm": np.zeros((farms, len(TERMS))),
+        "pit": np.zeros((2, leads, len(NOMINAL) + 1)),
+        "joint": np.zeros((leads, 2, 2)),
+        "path": np.zeros((2, 2)),
+        "fan": np.full((leads, 1 + len(FAN_LEVELS)), np.nan),
+    }
+    seen = ~np.isnan(outcome)
+    totals = np.zeros((leads, len(draws))) if draws.ndim == 3 else draws.T
+    for lead in np.flatnonzero(seen.any(1)) if draws.ndim == 3 else ():
+        here = seen[lead]
+        values, measured = np.ascontiguousarray(draws[:, lead].T[here], float), outcome[lead, here]
+        totals[lead] = weights[here] @ values / weights[here].sum()
+        sums["joint"][lead] = _joint(values, measured)
+        sums["by_farm"][here] += _add(sums, 0, np.full(len(values), lead), np.sort(values), measured, rng)
+
+    scored = seen.all(1) if whole_totals or draws.ndim == 2 else seen.any(1)
+    if scored.any():
+        measured = np.nan_to_num(outcome[scored]) @ weights / (seen[scored] @ weights)
+        # Rounding in the weighted sums must not break a tie at zero or full power.
+        values, measured = totals[scored].round(12), measured.round(12)
+        ordered = np.sort(values)
+        _add(sums, 1, np.flatnonzero(scored), ordered, measured, rng)
+        sums["path"] = _joint(values, measured)
+        sums["fan"][scored] = np.column_stack([measured, scores.quantiles(ordered, FAN_LEVELS)])
+    return sums
+
+
+def means(sums: np.ndarray) -> dict[str, np.ndarray]:
+    """Sums of `TERMS`, along the last axis, as scores in per cent. NaN where there was no case."""
+    cases = sums[..., 0]
+    mean = dict(zip(TERMS[1:], np.moveaxis(ratio(sums[..., 1:], cases[..., None]), -1, 0), strict=True))
+    first = {"crps": mean.pop("crps"), "rmse": np.sqrt(mean.pop("squared_error"))}
+    return {name: 100 * value for name, value in (first | mean).items()} | {"cases": cases.astype(int)}
+
+
+def ratio(total: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """total / count, and NaN where the count is 0."""
+    return total / np.where(count > 0, count, np.nan)
+
+
+def _add(
+    sums: Tally,
+    level: int,
+    leads: np.ndarray,
+    ordered: np.ndarray,
+    outcome: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Add (case, draw) sorted values to the sums, and return their (case, term) scores."""
+    mean, percentiles = ordered.mean(-1), scores.quantiles(ordered, PERCENTILES)
+    span = scores.rank_span(ordered, outcome)
+    columns = [
+        np.ones(len(outcome)),
+        scores.crps(ordered, outcome),
+        (mean - outcome) ** 2,
+        np.abs(percentiles[:, 49] - outcome),
+        mean - outcome,
+        scores.pinball(percentiles, outcome, PERCENTILES),
+    ]
+    for band in BANDS:
+        width = percentiles[:, 49 + band // 2] - percentiles[:, 49 - band // 2]
+        columns += [scores.coverage(span, band / 100), width]
+    terms = np.column_stack(columns)
+    np.add.at(sums["by_lead"][level], leads, terms)
+    np.add.at(sums["by_power"][level], np.digitize(mean, POWER_EDGES[1:-1]), terms)
+    np.add.at(sums["pit"][level], (leads, np.digitize(scores.pit(span, rng), NOMINAL)), 1)
+    return terms
+
+
+def _joint(values: np.ndarray, outcome: np.ndarray) -> np.ndarray:
+    both = np.array([scores.energy_score(values, outcome), scores.variogram_score(values, outcome)])
+    return np.column_stack([~np.isnan(both), np.nan_to_num(both)])
