@@ -60,13 +60,11 @@ class Draws:
         return replace(self, hidden=as_hidden(kept))
 
 
-def as_chains(chains: list[list[dict[str, float]]]) -> xr.Dataset:
+def as_chains(names: list[str], chains: np.ndarray) -> xr.Dataset:
+    """From (chain, draw, parameter) values."""
     return xr.Dataset(
-        {
-            name: (("chain", "draw"), [[draw[name] for draw in chain] for chain in chains])
-            for name in chains[0][0]
-        },
-        {"chain": np.arange(len(chains)), "draw": np.arange(len(chains[0]))},
+        {name: (("chain", "draw"), chains[..., index]) for index, name in enumerate(names)},
+        {"chain": np.arange(chains.shape[0]), "draw": np.arange(chains.shape[1])},
     )
 
 

@@ -24,7 +24,7 @@ def settle(
     hidden, point = process.hidden_bounds[0], prior.point(process.start())
     for _ in range(EM_ROUNDS):
         for _ in range(EM_PASSES):
-            hidden = process.redraw(prior.at(point)[1], hidden, rng)
+            hidden = process.redraw(prior.values(point), hidden, rng)
         mode = find_mode(Posterior(prior, process, hidden).slope, point, sizes)
         point = mode.point
     return mode, hidden
@@ -38,20 +38,20 @@ def run_chain(
     draws: int,
     keep: int,
     rng: np.random.Generator,
-) -> tuple[list[dict[str, float]], dict[int, np.ndarray]]:
+) -> tuple[np.ndarray, dict[int, np.ndarray]]:
     """The parameters at each draw, and the censored values at `keep` evenly spaced ones."""
     point, reach, chain, kept = mode.point, 0.8, [], {}
     wanted = set(np.linspace(0, draws - 1, keep).round().astype(int).tolist())
     for draw in range(-WARM_UP, draws):
-        hidden = process.redraw(prior.at(point)[1], hidden, rng)
+        hidden = process.redraw(prior.values(point), hidden, rng)
         point, chance = _metropolis(Posterior(prior, process, hidden), point, mode.root, reach, rng)
         if draw < 0:
             reach = min(1.0, reach * np.exp(0.3 * (chance - ACCEPTANCE)))
             continue
-        chain.append(prior.at(point)[1])
+        chain.append(point)
         if draw in wanted:
             kept[draw] = hidden
-    return chain, kept
+    return prior.at(np.array(chain))[1], kept
 
 
 def _metropolis(

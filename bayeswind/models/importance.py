@@ -13,7 +13,7 @@ from scipy.stats import qmc
 
 from bayeswind.models.laplace import Mode
 
-Density = Callable[[np.ndarray], tuple[float, dict[str, float]]]
+Density = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 DEGREES = 10
 PROBE = 2.0
@@ -23,7 +23,7 @@ MOST_ROUNDS = 3
 
 class Weighted(NamedTuple):
     points: np.ndarray
-    values: list[dict[str, float]]
+    values: np.ndarray
     weights: np.ndarray
     pareto_k: float
 
@@ -45,9 +45,9 @@ def importance_sample(
         points = centre + (standard * stretch) @ root.T
         if slow:  # to the last bit, or the cache would miss
             points[:, :slow] = np.repeat(points[:: count // groups, :slow], count // groups, axis=0)
-        logp, values = zip(*map(density, points), strict=True)
-        ratios = np.array(logp) - (stats.t.logpdf(standard, degrees) - np.log(stretch)).sum(axis=1)
-        sample = Weighted(points, list(values), *smoothed_weights(ratios))
+        logp, values = density(points)
+        ratios = logp - (stats.t.logpdf(standard, degrees) - np.log(stretch)).sum(axis=1)
+        sample = Weighted(points, values, *smoothed_weights(ratios))
         tried.append(sample)
         if is_reliable(sample.pareto_k, sample.effective_size / count):
             return sample
@@ -94,10 +94,7 @@ def _uniforms(count: int, size: int, slow: int, groups: int, rng: np.random.Gene
 
 def _split_scales(density: Density, mode: Mode) -> np.ndarray:
     """How much wider than the Gaussian the density is below and above the mode, along each axis."""
-    drops = [
-        [mode.log_density - density(mode.point + sign * PROBE * axis)[0] for axis in mode.root.T]
-        for sign in (-1, 1)
-    ]
+    drops = [mode.log_density - density(mode.point + sign * PROBE * mode.root.T)[0] for sign in (-1, 1)]
     return np.clip(PROBE / np.sqrt(2 * np.maximum(drops, 1e-9)), 0.5, 2.5)
 
 

@@ -44,7 +44,7 @@ def laplace(prior: Prior, process: Process, sizes: np.ndarray, draws: int, rng: 
         "proposals": len(sample.weights),
         "effective_proposals": sample.effective_size,
     }
-    return Draws(as_chains([[sample.values[index] for index in chain] for chain in picked]), facts)
+    return Draws(as_chains(prior.names, sample.values[picked]), facts)
 
 
 def censored_laplace(
@@ -56,7 +56,7 @@ def censored_laplace(
     ]
     kept = {chain * draws + draw: values for chain, run in enumerate(runs) for draw, values in run[1].items()}
     facts = {"inference": "laplace within Gibbs", "converged": int(mode.converged)}
-    return Draws(as_chains([run[0] for run in runs]), facts, hidden=as_hidden(kept))
+    return Draws(as_chains(prior.names, np.array([run[0] for run in runs])), facts, hidden=as_hidden(kept))
 
 
 def nuts(

@@ -12,12 +12,18 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
+from pytensor.graph.replace import vectorize_graph
+from pytensor.graph.rewriting.basic import MergeOptimizer, SequentialGraphRewriter
+from pytensor.tensor.rewriting.basic import topo_constant_folding
 
 from bayeswind.data.errors import InputError
 from bayeswind.models.components import Parameter
 from bayeswind.models.graph import EXCESS, LIKELIHOOD, prior_model
 from bayeswind.models.process import NUMERICAL_FAILURES, Process, Values, safe_slope
 from bayeswind.models.versions import quick_compiling
+
+STEP = 3e-5
 
 
 class Prior:
@@ -39,26 +45,35 @@ class Prior:
 
         terms = [*free, *model.observed_RVs, *(each for each in model.potentials if each.name != LIKELIHOOD)]
         with quick_compiling():
-            logp = model.logp(terms)
             values = pt.stack(model.replace_rvs_by_values([model[name] for name in self.names]))
-            weights = pt.dvector()
-            slopes = pt.stack(pytensor.grad(logp + weights @ values, self.inputs))
-            self._value = _compile(self.inputs, [logp, values])
-            self._slope = _compile([*self.inputs, weights], slopes)
-            self._forward = _compile([weights], pt.stack([self._unconstrained(rv, weights) for rv in free]))
+            points, given = pt.dmatrix(), pt.dvector()
+            columns = {value: points[:, index] for index, value in enumerate(self.inputs)}
+            self._evaluate = _compile(points, vectorize_graph([model.logp(terms), values], columns))
+            self._forward = _compile(given, pt.stack([self._unconstrained(rv, given) for rv in free]))
 
-    def at(self, point: np.ndarray) -> tuple[float, dict[str, float]]:
-        """The log prior, with its Jacobian, and the parameters."""
+    def at(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each row: the log prior, with its Jacobian, and the parameters."""
         with np.errstate(all="ignore"):
-            logp, values = self._value(*map(np.asarray, point))
-        return float(logp), dict(zip(self.names, values.tolist(), strict=True))
+            return self._evaluate(points)
 
-    def slope(self, point: np.ndarray, by_parameter: Values) -> np.ndarray:
-        """The gradient of the log prior plus a likelihood that has this gradient."""
+    def named(self, values: np.ndarray) -> dict[str, float]:
+        return dict(zip(self.names, values.tolist(), strict=True))
+
+    def values(self, point: np.ndarray) -> dict[str, float]:
+        return self.named(self.at(point[None])[1][0])
+
+    def around(self, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+        """The log prior and the parameters, and the slopes of both.
+
+        Central differences are good to 1e-9 on these smooth terms, and spare seconds of compiling.
+        """
+        size = len(point)
+        logp, values = self.at(point + STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)]))
         with np.errstate(all="ignore"):
-            return self._slope(
-                *map(np.asarray, point), np.array([by_parameter[name] for name in self.names], float)
+            by_logp, by_values = (
+                (each[1 : size + 1] - each[size + 1 :]) / (2 * STEP) for each in (logp, values)
             )
+        return float(logp[0]), values[0], by_logp, by_values
 
     def point(self, values: Values) -> np.ndarray:
         """The vector for these values, or for the prior's own centre where it rules them out."""
@@ -90,28 +105,28 @@ class Posterior:
     def __init__(self, prior: Prior, process: Process, hidden: np.ndarray | None = None) -> None:
         self.prior, self.process, self.hidden = prior, process, hidden
 
-    def at(self, point: np.ndarray) -> tuple[float, dict[str, float]]:
-        """The log density and the parameters."""
-        logp, values = self.prior.at(point)
-        try:
-            with np.errstate(all="ignore"):
-                logp += self.process.log_likelihood(values, self.hidden) if np.isfinite(logp) else 0
-        except NUMERICAL_FAILURES:
-            logp = -np.inf
-        return logp if np.isfinite(logp) else -np.inf, values
+    def at(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each row: the log density and the parameters."""
+        logp, values = self.prior.at(points)
+        for row in np.flatnonzero(np.isfinite(logp)):
+            try:
+                with np.errstate(all="ignore"):
+                    logp[row] += self.process.log_likelihood(self.prior.named(values[row]), self.hidden)
+            except NUMERICAL_FAILURES:
+                logp[row] = -np.inf
+        return np.where(np.isfinite(logp), logp, -np.inf), values
 
     def slope(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density and its gradient."""
-        logp, values = self.prior.at(point)
-        if np.isfinite(logp):
-            slope = safe_slope(self.process, values, self.hidden)
-            gradient = self.prior.slope(point, slope.by_parameter)
-            if np.isfinite(gradient).all():
-                return logp + slope.log_likelihood, gradient
-        return -np.inf, np.zeros_like(point)
+        logp, values, by_prior, by_values = self.prior.around(point)
+        if not np.isfinite([logp, *by_prior, *by_values.flat]).all():
+            return -np.inf, np.zeros_like(point)
+        slope = safe_slope(self.process, self.prior.named(values), self.hidden)
+        by_parameter = [slope.by_parameter[name] for name in self.prior.names]
+        return logp + slope.log_likelihood, by_prior + by_values @ by_parameter
 
 
-def _compile(inputs: Sequence[Any], outputs: Any) -> Any:
-    function = pm.pytensorf.compile(inputs, outputs, on_unused_input="ignore")
-    function.trust_input = True
-    return function
+def _compile(given: Any, outputs: Any) -> Any:
+    """With the least rewriting: a call handles many points at once, so the graph's own speed matters little."""
+    tidy = SequentialGraphRewriter(MergeOptimizer(), topo_constant_folding, MergeOptimizer())
+    return pytensor.function([given], outputs, mode=Mode("py", tidy), on_unused_input="ignore")
