@@ -7,11 +7,13 @@ from typing import Any
 import typer
 
 from bayeswind.cli.backtest import backtest
+from bayeswind.cli.check import check
 from bayeswind.data.errors import DataWarning, InputError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
 )
+app.command()(check)
 app.command()(backtest)
 
 

@@ -4,6 +4,11 @@ import numbers
 
 from bayeswind.data.errors import InputError
 
+MAX_FILE_BYTES = 4_000_000_000
+MAX_UNPACKED_BYTES = 8_000_000_000
+MAX_SITES = 100_000
+MAX_STEPS = 5_000_000
+MAX_VALUES = 500_000_000
 MAX_FORECAST_VALUES = 500_000_000
 MAX_MESH_NODES = 200_000
 
@@ -23,3 +28,33 @@ def check_forecast_size(draws: int, horizon: int, sites: int) -> None:
             f"{draws:,} draws × {horizon:,} leads × {sites:,} sites is past the limit of "
             f"{MAX_FORECAST_VALUES:,} values. Ask for fewer draws or a shorter horizon."
         )
+
+
+def check_bytes(name: str, size: int, unpacked: bool = False) -> None:
+    """Refuse a file, or what an archive holds, that is too large to read into memory."""
+    limit = MAX_UNPACKED_BYTES if unpacked else MAX_FILE_BYTES
+    if size > limit:
+        raise InputError(
+            f"{name} {'unpacks to more than' if unpacked else 'is larger than'} the limit of "
+            f"{limit:,} bytes. Keep only the sites and times that you need."
+        )
+
+
+def check_cells(name: str, cells: int) -> None:
+    """Refuse a table that says it has too many cells."""
+    if cells > MAX_VALUES:
+        raise InputError(
+            f"{name} spans {cells:,} cells, past the limit of {MAX_VALUES:,}. "
+            "Keep only the sites and times that you need, and delete any stray cell far from the table."
+        )
+
+
+def check_grid_size(steps: int, sites: int) -> None:
+    """Refuse a table of steps by sites that would not fit in memory."""
+    sizes = (steps, MAX_STEPS, "steps"), (sites, MAX_SITES, "sites"), (steps * sites, MAX_VALUES, "values")
+    for count, limit, what in sizes:
+        if count > limit:
+            raise InputError(
+                f"{count:,} {what} are past the limit of {limit:,}. "
+                "Use fewer sites, a shorter span or a coarser step, and look for a mistyped year."
+            )

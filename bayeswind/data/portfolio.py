@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayeswind.data.errors import InputError, listing
 from bayeswind.data.limits import check_count
+from bayeswind.data.storage import PathLike, write_csv
 from bayeswind.data.times import TimeLike, iso, to_utc
 from bayeswind.data.weather import Weather
 
@@ -86,6 +87,12 @@ class Portfolio:
         power = self.power.reindex(time=times)
         power[len(self.times) :] = later.to_numpy()
         return replace(self, power=power, weather=_joined(self.weather, rows.weather))
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write a wide table: `time` in ISO UTC, then each site's shares. It reads back with units="share"."""
+        table = pd.DataFrame(self.power.to_numpy(), columns=self.sites.index)
+        table.insert(0, "time", self.times, allow_duplicates=True)
+        write_csv(path, table, "%.10g")
 
     def __repr__(self) -> str:
         return (

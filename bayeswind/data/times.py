@@ -12,6 +12,7 @@ import pandas as pd
 from bayeswind.data.errors import InputError
 
 TimeLike = str | datetime | np.datetime64
+StepLike = str | timedelta | np.timedelta64
 
 
 def find_zone(name: str) -> tzinfo:
@@ -51,3 +52,24 @@ def to_utc(time: TimeLike, timezone: str = "UTC") -> pd.Timestamp:
 def iso(time: TimeLike) -> str:
     """A time as ISO 8601 in UTC."""
     return to_utc(time).isoformat() + "Z"
+
+
+def step_seconds(step: StepLike) -> int:
+    """A step such as "15min", "1h" or a timedelta, in whole seconds."""
+    # pandas reads "1h" and "1D", but not "h", "1H" or "1d".
+    text = re.sub(r"(?<=[\d ])d$", "D", re.sub(r"^(?=[a-z])", "1", str(step).strip().lower()))
+    try:
+        seconds = pd.Timedelta(text if isinstance(step, str) else step).total_seconds()
+    except (ValueError, TypeError, OverflowError):
+        seconds = 0
+    if not seconds >= 1 or seconds % 1:
+        raise InputError(f"{step!r} is not a step. Write it with its unit, like 15min, 1h or 1d.")
+    return int(seconds)
+
+
+def describe_step(seconds: int) -> str:
+    """A step as people write it: 15 min, 1 h."""
+    size, unit = next(
+        each for each in ((86_400, "d"), (3600, "h"), (60, "min"), (1, "s")) if seconds % each[0] == 0
+    )
+    return f"{seconds // size} {unit}"

@@ -1,14 +1,175 @@
-"""The table of sites."""
+"""The table of sites: names, places, capacities and whatever else is known of each."""
+
+import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayeswind.data.storage import PathLike
+from bayeswind.data.errors import InputError, listing
+from bayeswind.data.limits import check_grid_size
+from bayeswind.data.reading.layout import Roster
+from bayeswind.data.reading.names import TOTALS, key, label, site_columns, split_unit, words
+from bayeswind.data.reading.numbers import Numbers
+from bayeswind.data.reading.options import Options
+from bayeswind.data.reading.places import find_axes, read_places
+from bayeswind.data.reading.sources import Source, read_tables
+from bayeswind.data.reading.table import Log, Table, is_unnamed, warn
+from bayeswind.data.reading.units import IN_MW
+
+_CAPACITY = re.compile(
+    r"(installed|rated|nominal|nameplate|registered|reg|max|total|net)*(capacity|cap|power)"
+    r"|nameplate|rating|size|p(nom|max|rated)|kapacitet|(nenn|installierte)?leistung|(裝置|装机)?容量|"
+)
 
 
-def read_sites(source: PathLike | pd.DataFrame) -> pd.DataFrame:
-    """A checked table of sites. A table that is checked already comes back unchanged."""
-    table = source if isinstance(source, pd.DataFrame) else pd.read_csv(source, dtype={"site": str})
-    table = table.rename(columns={"Station.ID": "site", "UTMX": "x_km", "UTMY": "y_km"})
-    table = table.astype({"site": str}).set_index("site") if "site" in table else table
-    return table if "capacity_mw" in table else table.assign(capacity_mw=np.nan)
+def read_sites(source: Source, **options: Any) -> pd.DataFrame:
+    """A checked table of sites, from a file, a DataFrame or an xarray object.
+
+    It is indexed by `site`, and has `capacity_mw` (all NaN if none is given), any coordinates as
+    `latitude` and `longitude` or `x_km` and `y_km`, and the source's other columns. A table that is
+    checked already comes back unchanged. `options` are those of `read_portfolio` that describe a
+    file: `rename`, `encoding`, `decimal`, `missing`, `sheet`, `where` and `site_column`.
+    """
+    log = Log()
+    sites = load_sites(source, Options.given(**options), log)
+    check_capacities(sites)
+    warn(log.notes)
+    return sites
+
+
+def load_sites(source: Source, options: Options, log: Log) -> pd.DataFrame:
+    """As `read_sites`, but sites that may turn out not to be needed can lack a capacity."""
+    tables = read_tables(source, "sites", options, log)
+    sites = pd.concat([_read_one(table, options, log) for table in tables])
+    if sites.index.has_duplicates:
+        sites = sites[~sites.reset_index(names="\0").duplicated().to_numpy()]
+    if sites.index.has_duplicates:
+        twice = sites.index[sites.index.duplicated()].unique()
+        differing = sites.columns[sites.loc[twice[0]].nunique(dropna=False) > 1]
+        raise InputError(
+            f"{tables[0].name} has duplicate rows for {listing(twice)} that differ in {listing(differing)}. "
+            "Keep one row for each site."
+        )
+    check_grid_size(1, len(sites))
+    return sites
+
+
+def check_capacities(sites: pd.DataFrame) -> None:
+    """Capacities are all positive, or all absent."""
+    capacity = sites["capacity_mw"]
+    if len(wrong := sites.index[capacity <= 0]):
+        raise InputError(f"The capacity of {listing(wrong)} is not above 0. Correct it, or remove the site.")
+    if capacity.isna().any() and capacity.notna().any():
+        raise InputError(
+            f"No capacity for {listing(sites.index[capacity.isna()])}. Fill in capacity_mw, or remove the site."
+        )
+
+
+def roster_of(sites: pd.DataFrame | None) -> Roster:
+    """The sites, and the other names that columns such as `name` or `id` give them."""
+    if sites is None:
+        return Roster()
+    other_names: dict[str, str] = {}
+    for column in site_columns(sites.columns):
+        names = sites[column].dropna()
+        if names.is_unique:
+            other_names.update({label(name): site for site, name in names.items()})
+    return Roster(list(sites.index), other_names)
+
+
+def _read_one(table: Table, options: Options, log: Log) -> pd.DataFrame:
+    axes, capacity = find_axes(table), _capacity_column(table)
+    measures = [*axes.values(), *filter(None, [capacity])]
+    name_column = _name_column(table, measures, options)
+    table = _without_footers(table, name_column, measures, log)
+    codes, names = table.texts(name_column)
+    if "" in names:
+        row = int((codes == names.index("")).argmax())
+        raise InputError(f"{table.place(row)} has no name for its site. Fill in {name_column!r}.")
+    index = pd.Index([names[code] for code in codes], name="site")
+    numbers = Numbers(table, options)
+    sites = read_places(table, axes, index, numbers, log)
+    sites["capacity_mw"] = np.nan
+    if capacity:
+        scale = IN_MW.get(table.unit(capacity) or "mw", 1.0)
+        sites["capacity_mw"] = scale * numbers.read(
+            capacity, {unit: each / scale for unit, each in IN_MW.items()}
+        )
+    roles = {column: axis for axis, column in axes.items()} | {capacity: "capacity_mw"}
+    columns = {}
+    for column in table.columns:
+        if roles.get(column) in sites:
+            columns[roles[column]] = sites[roles[column]].array
+        elif column not in (name_column, *roles, *sites) and not is_unnamed(column):
+            columns[column] = _as_it_came(table, column, numbers)
+    columns.setdefault("capacity_mw", sites["capacity_mw"].array)
+    return pd.DataFrame(columns, index)
+
+
+def _name_column(table: Table, measures: list[str], options: Options) -> str:
+    if options.site_column:
+        return table.find(options.site_column, "--site-column")
+    others = [column for column in table.columns if column not in measures]
+    if named := site_columns(others):
+        distinct = [column for column in named if table.cells[column].dropna().is_unique]
+        return named[0] if key(named[0]) == "site" else (distinct or named)[0]
+    numbers = Numbers(table, options)
+    texts = [column for column in others if not numbers.is_numeric(column) and table.cells[column].is_unique]
+    if len(texts or others) == 1 or (texts and texts[0] == table.columns[0]):
+        return (texts or others)[0]
+    raise InputError(
+        f"{table.name} has no column of site names among {listing(table.columns, 12)}. "
+        "Add a column site, or name it with --rename 'COLUMN=site'."
+    )
+
+
+def _capacity_column(table: Table) -> str | None:
+    if "capacity_mw" in table.columns:
+        return "capacity_mw"
+    bare = {column: key(re.sub(r"(?i)[kmg]w$", "", split_unit(column)[0])) for column in table.columns}
+    found = [name for name in bare if _CAPACITY.fullmatch(bare[name]) and (bare[name] or table.unit(name))]
+    plain = [name for name in found if bare[name] == "capacity"]
+    found = (
+        plain or found or [name for name in bare if "capacity" in words(name) and table.unit(name) in IN_MW]
+    )
+    if len(found) > 1:
+        raise InputError(
+            f"{table.name} has the capacities {listing(found)}. Choose one with --rename '{found[0]}=capacity_mw'."
+        )
+    return found[0] if found else None
+
+
+def _without_footers(table: Table, name_column: str, measures: list[str], log: Log) -> Table:
+    """Without a last row of totals, and remarks that fill one cell of their row."""
+    cells = table.cells
+    if table.is_typed:
+        return table
+    text = cells.astype("string").fillna("").apply(lambda column: column.str.strip())
+    first, filled = text.iloc[:, 0], (text != "").sum(axis=1)
+    is_remark = (filled == 1) & first.str.contains(r"^[#`*(©-]|: |\S+ \S+ \S+ \S+|^(?i:end of)")
+    keep = ~(is_remark | (filled == 0)).to_numpy(bool)
+    if keep.sum() > 1:
+        last = np.flatnonzero(keep)[-1]
+        if {key(first.iloc[last]), key(text[name_column].iloc[last])} & TOTALS:
+            keep[last] = False
+            log.note(f"Left out the row of totals in {table.place(last)}.")
+    if not keep.any():
+        raise InputError(f"{table.name} lists no sites. Give it a row for each.")
+    return table.rows(keep)
+
+
+def _as_it_came(table: Table, column: str, numbers: Numbers) -> Any:
+    """Another column: numbers if all of it is, and otherwise text. Codes keep their leading zeros."""
+    cells = table.cells[column]
+    if table.is_typed:
+        return cells.array
+    codes, texts = table.texts(column)
+    if numbers.is_numeric(column) and not any(re.match(r"0\d|\d{16}", text) for text in texts):
+        try:
+            values = numbers.read(column)
+        except InputError:
+            pass
+        else:
+            return values.astype(np.int64) if (values % 1 == 0).all() else values
+    return np.array([text or np.nan for text in texts], object)[codes]

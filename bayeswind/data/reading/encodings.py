@@ -1,0 +1,92 @@
+"""Bytes in any usual encoding to UTF-8."""
+
+import codecs
+import re
+from collections.abc import Collection
+
+from bayeswind.data.errors import InputError
+from bayeswind.data.reading.table import Log
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030", "cp950", "cp949"),
+    *("cp850", "mac_roman"),
+)
+
+
+def to_utf8(content: bytes, name: str, encoding: str | None, expected: Collection[str], log: Log) -> bytes:
+    """The content as UTF-8. Site names that are `expected` in it help to tell code pages apart."""
+    marked = next((found for mark, found in _MARKS if content.startswith(mark)), None) or _wide(content)
+    if marked is None and b"\0" in content[:4096].rstrip(b"\0"):
+        raise InputError(
+            f"{name} is not a table in a known format, or has NUL bytes in it. "
+            "Save it again as CSV, xlsx, Parquet or netCDF."
+        )
+    if marked is None and _is_utf8(content):
+        log.fact("Encoding", "utf-8")
+        return content.rstrip(b"\0\x1a")
+    chosen = marked or encoding or _guess(content, name, expected, log)
+    log.fact("Encoding", chosen)
+    try:
+        return content.decode(chosen).encode()
+    except LookupError:
+        raise InputError(f"There is no encoding {chosen!r}. Give --encoding one such as cp1252.") from None
+    except UnicodeError as error:
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"{name}, line {line} is not valid {chosen}. Save the file as UTF-8, or give the right --encoding."
+        ) from None
+
+
+def _wide(content: bytes) -> str | None:
+    """UTF-16 without its mark has a zero in every other byte."""
+    even, odd = content[0:400:2], content[1:400:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 10:
+            return encoding
+    return None
+
+
+def _is_utf8(content: bytes) -> bool:
+    return content.isascii() or _decoded(content, "utf-8") is not None
+
+
+def _decoded(content: bytes, encoding: str) -> str | None:
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def _guess(content: bytes, name: str, expected: Collection[str], log: Log) -> str:
+    fields = re.split(rb"[,;\t\r\n]", content[:1_000_000] + b"\n" + content[-100_000:])
+    foreign = list(dict.fromkeys(field for field in fields if not field.isascii()))[:500]
+    if sum(_is_utf8(field) for field in foreign) > len(foreign) / 3:
+        return "utf-8"  # damaged in places, which decoding will point to
+    sample = b"\n".join(foreign)
+    readings = {page: text for page in _CODE_PAGES if (text := _decoded(sample, page)) is not None}
+    wanted = [site for site in expected if not site.isascii()][:500]
+    found = {page: sum(site in text for site in wanted) for page, text in readings.items()}
+    if any(found.values()):
+        return max(found, key=found.__getitem__)
+    # Western text has its accents one or two at a time, where other scripts give runs of them.
+    if "cp1252" in readings and not re.search(r"[^\0-\x7f]{3}|\w[³¹¿£¥œŸ]\w", readings["cp1252"]):
+        chosen = "cp1252"
+    else:
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()
+        if best is None:
+            raise InputError(
+                f"{name} is not UTF-8. Save it as UTF-8, or give its --encoding, such as cp1252."
+            )
+        chosen = best.encoding
+    example = sample.decode(chosen, "replace").split("\n")[0][:40]
+    log.note(f"{name} is not UTF-8 and was read as {chosen}: if {example!r} looks wrong, give --encoding.")
+    return chosen

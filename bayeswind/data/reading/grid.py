@@ -1,0 +1,206 @@
+"""Rows in any order, with gaps and repeats, to a regular grid of times by sites."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayeswind.data.errors import InputError
+from bayeswind.data.limits import check_grid_size
+from bayeswind.data.reading.layout import Block
+from bayeswind.data.reading.names import fold
+from bayeswind.data.reading.table import Log, counted
+from bayeswind.data.times import describe_step, iso
+
+DAY = 86_400
+_CELLS_AT_ONCE = 4_000_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`slots` gives a row for each of the sorted `stamps`, and `times` each row's time. All are in seconds.
+
+    `step` is None for stamps that keep to no step, which can only be resampled.
+    """
+
+    stamps: np.ndarray
+    slots: np.ndarray
+    times: np.ndarray
+    step: int | None
+
+
+def find_grid(blocks: Sequence[Block], sites: int, step: int | None, will_resample: bool, log: Log) -> Grid:
+    """The regular steps that the stamps keep to. Nothing large is made before its size is checked."""
+    stamps = np.unique(np.concatenate([pd.unique(block.times.astype(np.int64)) for block in blocks]))
+    _refuse_stray(stamps, blocks)
+    told = step is not None
+    if step is None and len(stamps) == 1:
+        raise InputError("The power has only one time, which gives no step. Give more rows, or --step.")
+    step = step or _usual_step(stamps)
+    phase = _commonest((stamps if step < 300 else (stamps + 30) // 60 * 60) % step)
+    slots, error = np.divmod(stamps - phase + step // 2, step)
+    error = np.abs(error - step // 2)
+    if (off := error > min(60, step // 10)).any():
+        if will_resample:
+            check_grid_size(len(stamps), sites)
+            return Grid(stamps, np.arange(len(stamps)), stamps, None)
+        seasonal = step > 3600 and set(error[off]) == {3600}
+        raise InputError(
+            f"{_place(stamps[off][0], blocks)} is off the steps of {describe_step(step)} that "
+            f"{'were asked for' if told else 'the other times keep to'}. "
+            + (
+                "If the steps follow summer time, give a fixed --timezone such as UTC+1. Otherwise correct"
+                if seasonal
+                else "Correct"
+            )
+            + " it, or average the rows over regular steps with --resample."
+        )
+    if error.any():
+        log.note(
+            f"Moved {counted(np.count_nonzero(error), 'time')} by up to {error.max()} s onto regular steps."
+        )
+    steps = int(slots[-1] - slots[0]) + 1
+    check_grid_size(steps, sites)
+    if steps > max(100_000, 100 * len(stamps)):
+        raise InputError(
+            f"{len(stamps):,} times are spread over {steps:,} steps of {describe_step(step)}. Look for a "
+            f"mistyped date near {_place(stamps[np.diff(stamps).argmax()], blocks)}, or read each period alone."
+        )
+    return Grid(stamps, slots - slots[0], phase + (slots[0] + np.arange(steps)) * step, step)
+
+
+def _commonest(values: np.ndarray) -> int:
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[counts.argmax()])
+
+
+def _usual_step(stamps: np.ndarray) -> int:
+    """The shortest spacing that is common, so that neither gaps nor a stray stamp set the step."""
+    spacings = np.diff(stamps)
+    if np.median(spacings) >= 270:  # loggers drift by seconds
+        spacings = np.diff(np.unique((stamps + 30) // 60 * 60))
+    distinct, counts = np.unique(spacings, return_counts=True)
+    usual = distinct[counts.argmax()]
+    finer = distinct[(usual % distinct == 0) & ((counts >= counts.max() / 4) | (counts >= 24))]
+    if 28 * DAY <= usual <= 31 * DAY and len(distinct) > 1:
+        raise InputError(
+            "The times are a month apart, and months differ in length. Give daily or finer data."
+        )
+    return int(finer[0])
+
+
+def _refuse_stray(stamps: np.ndarray, blocks: Sequence[Block]) -> None:
+    """A few stamps far from all the others are typing errors or placeholders."""
+    if len(stamps) < 2:
+        return
+    last = int(np.diff(stamps).argmax())
+    gap, before, after = stamps[last + 1] - stamps[last], last + 1, len(stamps) - last - 1
+    is_few = min(before, after) <= max(1, len(stamps) / 100)
+    is_far = gap > max(180 * DAY, 20 * np.median(np.diff(stamps)), stamps[-1] - stamps[0] - gap)
+    if gap > 20 * 365 * DAY or (is_few and is_far):
+        raise InputError(
+            f"{_place(stamps[last + (after < before)], blocks)} lies {gap // DAY:,} days from the other "
+            "times. Correct its date, or remove the row."
+        )
+
+
+def _place(stamp: int, blocks: Sequence[Block]) -> str:
+    time = np.datetime64(int(stamp), "s")
+    block = next(block for block in blocks if (block.times == time).any())
+    return f"{block.table.place(int((block.times == time).argmax()))}: {iso(time)}"
+
+
+def fill_grid(blocks: Sequence[Block], grid: Grid, sites: pd.Index, log: Log) -> np.ndarray:
+    """The values as (time, site). Repeats that agree merge, and a value fills a repeat's empty cell."""
+    filled = np.full(len(grid.times) * len(sites), np.nan)
+    given = 0
+    for block in blocks:
+        slots = grid.slots[pd.Index(grid.stamps).get_indexer(block.times.astype(np.int64))]
+        columns = np.broadcast_to(sites.get_indexer(block.sites)[block.codes], block.values.shape)
+        height = max(1, _CELLS_AT_ONCE // block.values.shape[1])
+        for start in range(0, len(slots), height):
+            rows = slice(start, start + height)
+            known = ~np.isnan(block.values[rows])
+            cells, values = (slots[rows, None] * len(sites) + columns[rows])[known], block.values[rows][known]
+            earlier = filled[cells]
+            filled[cells] = values
+            clash = _differ(earlier, values) | _differ(filled[cells], values)
+            if clash.any():
+                slot, site = divmod(int(cells[clash][0]), len(sites))
+                raise _conflict(blocks, grid, slot, sites[site])
+            given += len(values)
+    if repeats := given - np.count_nonzero(~np.isnan(filled)):
+        log.fact("Repeats", f"{counted(repeats, 'equal value')} merged")
+    return filled.reshape(-1, len(sites))
+
+
+def _differ(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.abs(one - other) > 1e-9 * np.abs(other)
+
+
+def _conflict(blocks: Sequence[Block], grid: Grid, slot: int, site: str) -> InputError:
+    found = []
+    for block in blocks:
+        rows = np.flatnonzero(np.isin(block.times.astype(np.int64), grid.stamps[grid.slots == slot]))
+        codes = np.broadcast_to(block.codes, block.values.shape)[rows]
+        for row, column in np.argwhere(
+            (np.array(block.sites)[codes] == site) & ~np.isnan(block.values[rows])
+        ):
+            found.append((block, rows[row], column, block.values[rows[row], column]))
+    block, row, column, value = found[0]
+    other, other_row, other_column, other_value = next(each for each in found if each[3] != value)
+    time = pd.Timestamp(grid.times[slot], unit="s")
+    cure = "Remove the wrong one."
+    if block is other and row == other_row:
+        cure = f"Remove or rename one of the columns {block.columns[column]!r} and {block.columns[other_column]!r}."
+    elif block is other and (telling := _telling_column(block, row, other_row)):
+        cure = telling
+    elif time.dayofweek >= 5 and time.month in (3, 4, 9, 10, 11) and time.hour < 5:
+        cure = (
+            "If clocks went back that night, give the zone with --timezone. Otherwise remove the wrong one."
+        )
+    return InputError(
+        f"Site {site!r} has conflicting duplicates at {iso(time)}: {value:g} ({block.table.place(row)}) and "
+        f"{other_value:g} ({other.table.place(other_row)}). {cure}"
+    )
+
+
+def _telling_column(block: Block, row: int, other_row: int) -> str | None:
+    """Advice, if the rows differ in a column of words that says what was measured."""
+    for column in block.table.columns[:50]:
+        one, other = (str(cell) for cell in block.table.cells[column].iloc[[row, other_row]])
+        if column not in block.columns and fold(one) != fold(other) and re.match(r"[^\W\d]", one):
+            kinds = ", ".join(block.table.texts(column)[1][:8])
+            return f"The rows differ in {column!r} ({kinds}): keep one kind with --where '{column}=KIND'."
+    return None
+
+
+def coarser_run(grid: Grid) -> int | None:
+    """A longer step that the stamps keep to for a good while, as when a market changes its resolution."""
+    spacings = np.diff(grid.slots)
+    starts = np.flatnonzero(np.diff(spacings, prepend=-1))
+    long_runs = starts[(np.diff(starts, append=len(spacings)) >= 12) & (spacings[starts] > 1)]
+    return int(spacings[long_runs].max()) * grid.step if len(long_runs) and grid.step else None
+
+
+def average(values: np.ndarray, grid: Grid, step: int, by_start: bool) -> tuple[np.ndarray, int]:
+    """Means over longer steps, and the first one's time. A step needs half its values.
+
+    A mean is stamped with the end of its step, so that it holds nothing from after its stamp,
+    unless the stamps are known to start their intervals.
+    """
+    if grid.step and step % grid.step:
+        raise InputError(
+            f"--resample {describe_step(step)} is not a multiple of the step, {describe_step(grid.step)}. "
+            f"Choose one such as {describe_step(grid.step * 2)}."
+        )
+    bins = grid.times // step if by_start else -(-grid.times // step)
+    steps = int(bins[-1] - bins[0]) + 1
+    check_grid_size(steps, values.shape[1])
+    groups = pd.DataFrame(values, copy=False).groupby(bins)
+    needed = step / (coarser_run(grid) or grid.step or step) / 2
+    means = groups.mean().where(groups.count() >= needed).reindex(range(bins[0], bins[-1] + 1))
+    unfinished = not by_start and steps > 1 and bins[-1] * step >= grid.times[-1] + (grid.step or step)
+    return means.to_numpy(copy=True)[: steps - unfinished], int(bins[0] * step)

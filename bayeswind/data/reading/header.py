@@ -1,0 +1,133 @@
+"""Finding the header among titles, export details, group names and rows of units."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayeswind.data.errors import InputError
+from bayeswind.data.reading.dates import looks_like_date
+from bayeswind.data.reading.names import SITE_NAMES, fold, is_time_name, key, label
+from bayeswind.data.reading.options import Options
+from bayeswind.data.reading.table import Table, distinct_names
+
+HEAD_ROWS = 120
+
+_NUMBER = re.compile(r"[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?")
+_UNIT = re.compile(
+    r"[(\[]?(?:[kmg]?wh?|%|-+|°[a-z]?|deg\w*|k?m|m/s|km/h|k|hpa|p\.?u\.?|utc\S*|cet\S*|yyyy.*|dd\W.*)[)\]]?"
+)
+_PLACES = {"lat", "latitude", "lon", "longitude", "xkm", "ykm", "capacity", "capacitymw"}
+
+
+@dataclass(frozen=True)
+class Header:
+    """`row` and `first_data` count from 0. `units` has an entry for each name."""
+
+    row: int
+    first_data: int
+    names: list[str]
+    units: list[str]
+    preamble: str
+
+
+def is_datum(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.strip())) or looks_like_date(cell)
+
+
+def find_header(head: list[list[str]], name: str, options: Options, expected: Collection[str]) -> Header:
+    """The likeliest header among a file's first rows."""
+    rows = {number: _trimmed(row) for number, row in enumerate(head) if any(map(str.strip, row))}
+    told = [options.time_column, options.site_column, options.value_column, *options.rename]
+    known = {key(each) for each in told if each} | _PLACES | set(SITE_NAMES)
+    widest = max(map(len, rows.values()), default=0)
+    has_data = {number: any(map(is_datum, row[:30] + row[-3:])) for number, row in rows.items()}
+
+    def merit(number: int) -> tuple[int, ...]:
+        row = rows[number]
+        texts = {cell for cell in row[:30] + row[-30:] if cell and not _NUMBER.fullmatch(cell)}
+        roles = sum(key(cell) in known or (is_time_name(cell) and len(cell) < 40) for cell in texts)
+        if not roles and not (texts and not has_data[number]) and row[0] and not texts & set(expected):
+            return (0,)
+        if sum(map(looks_like_date, texts)) and not _dates_across(row):
+            return (0,)
+        if not roles and not row[0] and not texts and number > min(rows):
+            return (0,)
+        leads_data = any(has_data.get(later) for later in range(number + 1, number + 5))
+        reach = len(row) == widest
+        return 1, bool(roles) and len(row) > 1, reach, leads_data, roles, not _is_units(row), len(texts)
+
+    merits = {number: merit(number) for number in rows}
+    best = max(merits.values(), default=(0,))
+    if best == (0,):
+        raise InputError(f"{name} has no header. Add a first row that names its columns.")
+    last = max(number for number in rows if merits[number] == best)
+    first_dated = next(
+        (n for n in rows if has_data[n] and merits[n] == (0,) and len(rows[n]) == widest), last
+    )
+    # Of equals, the one next above the data; a header that comes again further down is not it.
+    row = max((n for n in rows if merits[n] == best and n < first_dated), default=last)
+    row = next(number for number in rows if rows[number] == rows[row])
+    above = [rows[number] for number in rows if number < row]
+    if sum(len(each) == widest > 2 and any(map(looks_like_date, each)) for each in above) > 2:
+        raise InputError(f"{name} has data above its header on line {row + 1}. Move the header to the top.")
+    names, units, first_data = rows[row], [], row + 1
+    while first_data in rows and _is_units(rows[first_data]):
+        units, first_data = units or rows[first_data], first_data + 1
+    if row - 1 in rows and max(Counter(filter(None, names)).values()) > 1:
+        names = _under_groups(names, rows[row - 1])
+    units = (units + [""] * len(names))[: len(names)]
+    return Header(row, first_data, names, units, "\n".join(" ".join(each) for each in above))
+
+
+def under_header(
+    name: str, cells: pd.DataFrame, header: Header, separator: str | None = None, stated: str = ""
+) -> Table:
+    """The table of the rows below a header, without empty rows and repeats of the header."""
+    for column in cells.columns[len(header.names) :]:
+        filled = cells[column].dropna()
+        if len(stray := filled[filled.str.fullmatch(r"\s*\d+\s*")]):
+            raise InputError(
+                f"{name}, {cells.index.name} {stray.index[0]} has a number beyond the header's last column. "
+                "Name that column, or put quotes round any name or number with the separator in it."
+            )
+    names, twins = distinct_names(header.names)
+    cells = cells.iloc[:, : len(names)].set_axis(names, axis=1)
+    empty = cells[names[0]].isna().to_numpy(copy=True)
+    empty[empty] = cells[empty].isna().all(axis=1)
+    repeat = np.ones(len(cells), bool)
+    for column, title in list(zip(names, header.names, strict=True))[-2:]:
+        repeat &= (cells[column].fillna("").str.strip() == title).to_numpy(bool)
+    units = {column: unit for column, unit in zip(names, header.units, strict=True) if unit}
+    return Table(name, cells, header.preamble + "\n" + stated, separator, units=units, twins=twins).rows(
+        ~(empty | repeat)
+    )
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    cells = [label(cell) for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells or [""]
+
+
+def _is_units(row: list[str]) -> bool:
+    units = [bool(_UNIT.fullmatch(fold(cell))) for cell in row if cell]
+    return sum(units) > len(units) / 2 and not any(map(is_datum, row))
+
+
+def _dates_across(row: list[str]) -> bool:
+    """Whether times run along this row, with a row for each site below."""
+    return len(row) > 5 and all(map(looks_like_date, row[1:30]))
+
+
+def _under_groups(names: list[str], groups: list[str]) -> list[str]:
+    """Repeated names joined to the group name above them, which a merged cell gives only once."""
+    counts, joined, group = Counter(names), [], ""
+    for number, name in enumerate(names):
+        group = groups[number] if number < len(groups) and groups[number] else group
+        joined.append(f"{group} {name}".strip() if counts[name] > 1 else name)
+    return joined if len(set(joined)) > len(counts) else names

@@ -1,0 +1,110 @@
+"""Column and site names, however they are spelled."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+
+TIME_WORDS = {
+    *("time", "times", "date", "datetime", "timestamp", "stamp", "mtu", "utc", "settlementdate", "ds", "t"),
+    *("datum", "dato", "tid", "tidspunkt", "zeit", "zeitstempel", "tijd", "fecha", "horodate", "epoch"),
+    *("時間", "时间", "日期", "日時", "дата", "время"),
+}
+# In order of preference, for a table that has several.
+SITE_NAMES = (
+    *("site", "siteid", "sitecode", "duid", "farm", "farmid", "windfarm", "windfarmid", "station"),
+    *("stationid", "plant", "plantid", "generator", "bmunit", "bmunitid", "unitid", "asset", "assetid"),
+    *("turbine", "turbineid", "park", "windpark", "anlage", "gsrn", "zoneid", "uniqueid", "id", "code"),
+    *("sites", "sitename", "farmname", "windfarmname", "stationname", "plantname", "unitname"),
+    *("project", "projectname", "name", "navn", "nom", "nombre", "municipalityno", "location", "zone"),
+)
+POWER_WORDS = {
+    *("power", "value", "output", "generation", "production", "energy", "scadavalue", "share", "actual"),
+    *("active", "measured", "quantity", "targetvar", "leistung", "produktion", "aggregated"),
+}
+TOTALS = {"total", "totals", "sum", "subtotal", "grandtotal", "average", "mean", "summe", "gesamt", "ialt"}
+
+_UNIT = re.compile(
+    r"(?:(?:^|[\s_(\[/-])(?i:(?:in )?([kmg]wh?|%))|(?<=[a-z0-9])([kKMG]Wh?)|[(\[](Wh?))[\])]?\s*$",
+)
+
+
+def label(name: object) -> str:
+    """A name as trimmed text, without the apostrophe that guards it from spreadsheets."""
+    if isinstance(name, str) and name.isascii() and "'" not in name:
+        return name.strip()
+    if isinstance(name, bytes):
+        name = name.decode(errors="replace")
+    if isinstance(name, float):
+        name = "" if name != name else int(name) if name.is_integer() else name
+    text = unicodedata.normalize("NFC", str(name)).strip().strip("\ufeff\u200b")
+    return re.sub(r"^'(?=[=+\-@])", "", text)
+
+
+def fold(name: str) -> str:
+    """Without letter case, character width and repeated spaces."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def key(name: str) -> str:
+    """Letters and digits alone, without any remark in brackets."""
+    return re.sub(r"[\W_]+", "", re.sub(r"(?<=.)[(\[].*?[)\]]", "", fold(name)))
+
+
+def words(name: str) -> set[str]:
+    """The words of `OnshoreWind`, `onshore_wind` or `Onshore wind`."""
+    return set(re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
+
+
+def is_time_name(name: str) -> bool:
+    return bool(words(name) & TIME_WORDS) and "zone" not in words(name)
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """`Wind [MW]` as ("Wind", "mw")."""
+    found = _UNIT.search(name)
+    if not found:
+        return name, None
+    unit = next(filter(None, found.groups())).lower()
+    return name[: found.start()].rstrip(" _-(["), "percent" if unit == "%" else unit
+
+
+def site_columns(columns: Iterable[str]) -> list[str]:
+    """The columns whose header says that they name sites, likeliest first."""
+    found = [name for name in columns if key(name) in SITE_NAMES]
+    return sorted(found, key=lambda name: SITE_NAMES.index(key(name)))
+
+
+def match_sites(
+    labels: Sequence[str], sites: Sequence[str], other_names: Mapping[str, str] | None = None
+) -> dict[str, str]:
+    """The site that each label stands for, where there is exactly one.
+
+    Letter case and spacing never matter. Looser likenesses (a unit or "power" added, lost leading
+    zeros, other punctuation) count only for a site that no closer label has taken.
+    """
+    known = set(sites)
+    matched = {name: name for name in labels if name in known}
+    spellings = {**(other_names or {}), **{site: site for site in sites}}
+    for plain in (fold, _without_measure, _loose):
+        if len(matched) == len(labels):
+            break
+        taken = set() if plain is fold else set(matched.values())
+        owners: dict[str, set[str]] = {}
+        for spelling, site in spellings.items():
+            owners.setdefault(plain(spelling), set()).add(site)
+        for name in labels:
+            found = owners.get(plain(name), set())
+            if name not in matched and plain(name) and len(found) == 1 and not found & taken:
+                matched[name] = next(iter(found))
+    return matched
+
+
+def _without_measure(name: str) -> str:
+    parts = re.split(r"[\s_]+", fold(split_unit(name)[0]))
+    return " ".join(part for part in parts if part not in POWER_WORDS and part != "-")
+
+
+def _loose(name: str) -> str:
+    if number := re.fullmatch(r"0*(\d+)(?:\.0+)?", fold(name)):
+        return number[1]
+    return re.sub(r"[\s_.\-]+", "", _without_measure(name))
