@@ -8,13 +8,18 @@ import typer
 
 from bayeswind.cli.backtest import backtest
 from bayeswind.cli.check import check
+from bayeswind.cli.forecast import demo, forecast, update
+from bayeswind.cli.mesh import mesh
+from bayeswind.cli.models import models
+from bayeswind.cli.simulate import simulate
 from bayeswind.data.errors import DataWarning, InputError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
 )
 app.command()(check)
-app.command()(backtest)
+for command in (demo, forecast, update, backtest, models, mesh, simulate):
+    app.command()(command)
 
 
 @app.callback()
@@ -30,6 +35,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake exits with status 2 and one message."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", DataWarning)
+        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")  # its notice at import
         warnings.showwarning = _show_warning
         try:
             app(arguments, prog_name="bayeswind")

@@ -8,6 +8,7 @@ import shapely
 
 from bayeswind.data.limits import check_count
 from bayeswind.data.portfolio import Portfolio
+from bayeswind.models.components import MODELS, model_name
 from bayeswind.models.seeds import generator
 from bayeswind.models.simulate import simulate
 from bayeswind.spde.files import read_outline
@@ -23,6 +24,12 @@ EXAMPLE_PARAMETERS = {
     "sigma_w": 0.6,
     "range_km": 62.1,
 }
+
+
+def example_parameters(name: str) -> dict[str, float]:
+    """Plausible values of all a model's parameters."""
+    parameters = [each for component in MODELS[model_name(name)] for each in component.parameters]
+    return {each.name: EXAMPLE_PARAMETERS.get(each.name, each.centre) for each in parameters}
 
 
 def example_sites(farms: int = 100, seed: int | None = 0) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from bayeswind.models.laplace import Mode
 
 Density = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
-DEGREES = 10
+DEGREES, HEAVY_DEGREES = 12, 5
 PROBE = 2.0
 GOOD_K = 0.7
 MOST_ROUNDS = 3
@@ -40,14 +40,12 @@ def importance_sample(
     sides = _split_scales(density, mode)
     tried = []
     for _ in range(MOST_ROUNDS):
-        standard = stats.t.ppf(_uniforms(count, len(centre), slow, groups, rng), degrees)
-        stretch = np.where(standard < 0, *sides)
-        points = centre + (standard * stretch) @ root.T
+        offsets, log_proposal = _split_t(_uniforms(count, len(centre), slow, groups, rng), sides, degrees)
+        points = centre + offsets @ root.T
         if slow:  # to the last bit, or the cache would miss
             points[:, :slow] = np.repeat(points[:: count // groups, :slow], count // groups, axis=0)
         logp, values = density(points)
-        ratios = logp - (stats.t.logpdf(standard, degrees) - np.log(stretch)).sum(axis=1)
-        sample = Weighted(points, values, *smoothed_weights(ratios))
+        sample = Weighted(points, values, *smoothed_weights(logp - log_proposal))
         tried.append(sample)
         if is_reliable(sample.pareto_k, sample.effective_size / count):
             return sample
@@ -55,7 +53,8 @@ def importance_sample(
         moments = np.atleast_2d(np.cov(points.T, aweights=sample.weights, ddof=0))
         centre = centre + trust * (sample.weights @ points - centre)
         root = np.linalg.cholesky(trust * moments + (1 - trust) * root @ root.T)
-        sides, degrees = np.ones_like(sides), 6
+        degrees = HEAVY_DEGREES
+        sides = np.ones_like(sides)
     return max(tried, key=lambda sample: sample.effective_size)
 
 
@@ -90,6 +89,16 @@ def _uniforms(count: int, size: int, slow: int, groups: int, rng: np.random.Gene
     if slow:
         uniforms[:, :slow] = np.repeat(qmc.Sobol(slow, seed=rng).random(groups), count // groups, axis=0)
     return uniforms.clip(1e-9, 1 - 1e-9)
+
+
+def _split_t(uniforms: np.ndarray, sides: np.ndarray, degrees: int) -> tuple[np.ndarray, np.ndarray]:
+    """Draws and their log density. A wide side, such as a vanishing variance's, also gets a heavy tail."""
+    below = sides[0] / sides.sum(axis=0)
+    is_below = uniforms < below
+    stretch = np.where(is_below, *sides)
+    tails = np.where(stretch > 1.2, HEAVY_DEGREES, degrees)
+    depth = special.stdtrit(tails, np.where(is_below, uniforms / below, (1 - uniforms) / (1 - below)) / 2)
+    return np.where(is_below, depth, -depth) * stretch, stats.t.logpdf(depth, tails).sum(axis=1)
 
 
 def _split_scales(density: Density, mode: Mode) -> np.ndarray:

@@ -1,0 +1,85 @@
+"""The steps that the forecasting commands share: fit, forecast, write the folder, print a summary."""
+
+import warnings
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayeswind.cli.terminal import Stage
+from bayeswind.data.errors import DataWarning, InputError
+from bayeswind.data.forecast import Forecast
+from bayeswind.data.forecaster import Fitted
+from bayeswind.data.limits import check_forecast_size
+from bayeswind.data.portfolio import Portfolio
+from bayeswind.data.reading.sites import read_sites
+from bayeswind.data.storage import atomic_path, write_csv
+from bayeswind.methods.registry import forecaster
+from bayeswind.models.components import MODELS
+from bayeswind.models.fit import Fit
+from bayeswind.report.forecast import summary, write_report
+
+
+class Result(NamedTuple):
+    train: Portfolio
+    fitted: Fitted
+    forecast: Forecast
+
+
+def fit_and_forecast(
+    portfolio: Portfolio,
+    model: str,
+    options: dict[str, Any],
+    at: str | None,
+    window: int | None,
+    horizon: int,
+    new_sites: Path | pd.DataFrame | None,
+    draws: int,
+    seed: int,
+    out: Path,
+    stage: Stage,
+) -> Result:
+    chosen = forecaster(model)
+    if options and chosen.name not in MODELS:
+        flags = ", ".join("--" + name.replace("_", "-") for name in options)
+        raise InputError(
+            f"{chosen.name} takes no {flags}. Leave that out, or choose one of {', '.join(MODELS)}."
+        )
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. Give --out a folder.")
+    new = None if new_sites is None else read_sites(new_sites)
+    check_forecast_size(draws, horizon, len(portfolio.sites) + (0 if new is None else len(new)))
+    train = portfolio.window(at, chosen.history if window is None else window)
+    stage(f"Fitting {chosen.name} to {len(train.sites)} sites and {len(train.times)} steps")
+    if options.get("inference") == "nuts":  # PyMC shows a bar of its own
+        stage("")
+        options = options | {"progress": True}
+    fitted = chosen.with_options(**options).fit(train, horizon=horizon, new_sites=new, seed=seed)
+    stage("Forecasting")
+    return Result(train, fitted, fitted.forecast(horizon, new_sites=new, draws=draws, seed=seed))
+
+
+def present(result: Result, measured: Portfolio, out: Path, stage: Stage, note: str = "") -> None:
+    """No file is replaced until all are written. `measured` may run on past the origin, for the report."""
+    train, fitted, forecast = result
+    fit = fitted if isinstance(fitted, Fit) else None
+    stage("Writing the report")
+    with ExitStack() as pending:
+
+        def path(name: str) -> Path:
+            return pending.enter_context(atomic_path(out / name))
+
+        forecast.save(path("forecast.nc"))
+        write_csv(path("quantiles.csv"), forecast.to_table())
+        if fit:
+            fit.save(path("fit.nc"))
+            write_csv(path("parameters.csv"), fit.parameters.reset_index())
+        write_report(path("report.html"), forecast, train, fit, measured, note)
+    stage("")
+    if not fit and (out / "fit.nc").exists():
+        warnings.warn(
+            f"fit.nc and parameters.csv in {out} are from an earlier run.", DataWarning, stacklevel=1
+        )
+    print(summary(forecast, fit))
+    print(f"\nThe report is at {out / 'report.html'}")
