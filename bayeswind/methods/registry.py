@@ -106,6 +106,62 @@ _BASELINES = [
     _baseline("neighbours", "Persistence, with new sites weighted by distance from known farms.", 2000),
 ]
 
-_COMPANIONS: list[Forecaster] = []
+_COMPANIONS = [
+    *(
+        Forecaster(name, summary, "bayeswind.methods.offsite.forecaster:fit_off_site", 5000, {"name": name})
+        for name, summary in {
+            "local-QR": "Adaptive spline quantile regression around a farm's own point forecast.",
+            "CP-QR": "local-QR around a point forecast that neighbours' errors have corrected.",
+            "CP-QR-X": "CP-QR with a neighbour's error in the quantiles too.",
+            "CP-ARCH": "Censored normals with a CP-ARCH variance around the corrected forecast.",
+            "CP-ARCHX": "CP-ARCH with a neighbour's error in the variance too.",
+        }.items()
+    ),
+    Forecaster(
+        "copula",
+        "Adapted resampling, or your own quantiles, joined by a tracked Gaussian copula.",
+        "bayeswind.methods.scenarios.forecaster:fit_scenarios",
+        5000,
+    ),
+    Forecaster(
+        "resampled-total",
+        "Adapted resampling of the total itself.",
+        "bayeswind.methods.scenarios.forecaster:fit_total",
+        5000,
+        totals_only=True,
+    ),
+    *(
+        Forecaster(
+            name,
+            summary,
+            "bayeswind.methods.awpf.forecaster:fit_aggregate",
+            5000,
+            {"name": name},
+            totals_only=True,
+        )
+        for name, summary in {
+            "cp-AWPF": "Each cluster's total given its farms' point forecasts, through a copula.",
+            "cp-AWPF-unclustered": "cp-AWPF with all farms in one cluster.",
+            "dd-AWPF": "Each cluster's summed point forecasts plus Gaussian-mixture errors.",
+            "QR-total": "Linear quantile regression of the total on the summed point forecasts.",
+        }.items()
+    ),
+    *(
+        Forecaster(name, summary, "bayeswind.methods.kalman.forecaster:fit_kalman", 5000, {"name": name})
+        for name, summary in {
+            "kalman": "A power curve less its Kalman-filtered bias, with empirical intervals by power.",
+            "kalman-ref": "The power curve with empirical intervals: no filter and no bins.",
+            "kalman-pers": "The power curve ± the standard deviation of the last day's power.",
+            "kalman-const": "The power curve ± 20% of capacity.",
+        }.items()
+    ),
+    Forecaster(
+        "day-ahead",
+        "Quantile networks and boosted trees on forecast winds, for hours to a month ahead.",
+        "bayeswind.methods.dayahead.forecaster:fit_day_ahead",
+        20_000,
+        needs_weather=True,
+    ),
+]
 
 _REGISTRY = {entry.name.lower(): entry for entry in _BAYESIAN + _BASELINES + _COMPANIONS}

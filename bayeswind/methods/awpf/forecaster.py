@@ -1,0 +1,62 @@
+"""cp-AWPF and the three baselines of its paper. All forecast the total only."""
+
+import numpy as np
+import pandas as pd
+
+from bayeswind.data.errors import InputError, listing
+from bayeswind.data.portfolio import Portfolio
+from bayeswind.data.sites import weights
+from bayeswind.methods.awpf import totals
+from bayeswind.methods.awpf.clusters import cluster_sites
+from bayeswind.methods.awpf.mixtures import CRITERIA
+from bayeswind.methods.awpf.pool import Pool
+from bayeswind.methods.awpf.selection import SelectedPoint
+from bayeswind.methods.parts.online import OnlineFit, Recipe, anchor_leads, usable_history
+
+LEAST_MEASUREMENTS = 48
+VARIANTS: dict[str, tuple[type[totals.ClusterTotal], bool]] = {  # each total's model, and whether to cluster
+    "cp-AWPF": (totals.ConditionalTotal, True),
+    "cp-AWPF-unclustered": (totals.ConditionalTotal, False),
+    "dd-AWPF": (totals.ErrorMixtureTotal, True),
+    "QR-total": (totals.RegressedTotal, False),
+}
+
+
+class AggregateFit(OnlineFit):
+    clusters: pd.Series
+    """Each usable site's cluster."""
+
+
+def fit_aggregate(
+    train: Portfolio,
+    *,
+    horizon: int,
+    new_sites: pd.DataFrame | None,
+    seed: int | None,
+    name: str,
+    criterion: str = "bic",
+) -> AggregateFit:
+    """Fit one of VARIANTS. `criterion` chooses each mixture's number of components."""
+    for value, choices in ((name, VARIANTS), (criterion, CRITERIA)):
+        if value not in choices:
+            raise InputError(f"cp-AWPF has no {value!r}. Choose from {listing(choices)}.")
+    (kind, clustered), history = VARIANTS[name], usable_history(name, train, LEAST_MEASUREMENTS)
+    point_rng, total_rng = np.random.default_rng(seed).spawn(2)  # so that all variants share point forecasts
+    sites = history.portfolio.sites
+    labels = (
+        cluster_sites(history.measured, int(total_rng.integers(2**31)))
+        if clustered
+        else np.zeros(len(sites), int)
+    )
+    layout = totals.Layout(kind, labels, weights(sites), criterion)
+    pool = Pool(history, anchor_leads(history, horizon), point_rng)
+    recipe = Recipe(
+        name,
+        lambda lead: totals.TotalMargin(lead, layout, total_rng),
+        lambda lead: SelectedPoint(lead, pool, point_rng),
+        totals_only=True,
+        needs_next_point=True,
+    )
+    fit = AggregateFit(recipe, train, history, horizon)
+    fit.clusters = pd.Series(labels, sites.index, name="cluster")
+    return fit

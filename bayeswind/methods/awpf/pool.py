@@ -1,0 +1,87 @@
+"""Four learning machines for each site, among which Q-learning chooses."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.neural_network import MLPRegressor
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVR
+
+from bayeswind.methods.parts.cases import Cases, History, regressors
+
+MEMBERS = ("neural network", "support vector machine", "gradient boosting", "random forest")
+TRAINING_PART = 0.5  # the later origins are left for the choice and the copula, which need honest errors
+MOST_CASES, MOST_SUPPORT_CASES, LEAST_CASES = 3000, 1000, 20
+
+
+class Pool:
+    """Each site's machines forecast the change from its last measurement, with the lead as an input.
+
+    Where winds were trained on but are missing, or a site has too few cases, all give the mean of its
+    last and its recent power.
+    """
+
+    def __init__(self, history: History, leads: list[int], rng: np.random.Generator) -> None:
+        measured = history.measured
+        known_so_far = np.isfinite(measured).sum(axis=1).cumsum()
+        self.trained_until = int(np.searchsorted(known_so_far, TRAINING_PART * known_so_far[-1]))
+        origins, ahead = (grid.ravel() for grid in np.meshgrid(np.arange(self.trained_until), leads))
+        inside = np.flatnonzero(origins + ahead <= self.trained_until)
+        picks = rng.permutation(inside)[: min(MOST_CASES, 2 * self.trained_until)]
+        cases = history.cases(origins[picks], ahead[picks])
+        self.has_wind = 2 * np.isfinite(cases.u).sum(axis=0) > len(picks)
+        x, y = _inputs(cases), measured[cases.origin + cases.lead] - cases.measured
+        y[:, np.isfinite(cases.given).all(axis=0)] = np.nan  # the user's forecasts replace the machines
+        seed = int(rng.integers(2**31))
+        self.machines = [_train(self._of_site(x, site), y[:, site], seed) for site in range(y.shape[1])]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Pool":
+        return self  # never changes once trained
+
+    def forecasts(self, cases: Cases) -> np.ndarray:
+        """(row, site, member); NaN at the origins that it was trained on."""
+        result = np.repeat((cases.last + cases.level)[..., None] / 2, len(MEMBERS), axis=-1)
+        inputs, unseen = _inputs(cases), cases.origin >= self.trained_until
+        for site, machines in enumerate(self.machines):
+            x = self._of_site(inputs, site)
+            rows = unseen & np.isfinite(x).all(axis=1) & np.isnan(cases.given[:, site])
+            if machines and rows.any():
+                scaled = machines[0].transform(x[rows]).clip(-5, 5)
+                changes = np.column_stack([machine.predict(scaled) for machine in machines[1:]])
+                result[rows, site] = cases.last[rows, site, None] + changes
+        result[~unseen] = np.nan
+        return result.clip(0, 1)
+
+    def _of_site(self, inputs: np.ndarray, site: int) -> np.ndarray:
+        return inputs[:, site] if self.has_wind[site] else inputs[:, site, :-3]
+
+
+def _inputs(cases: Cases) -> np.ndarray:
+    lead, cycle = np.log(cases.lead)[:, None], cases.daily_cycle.T[..., None]
+    return regressors(lead, cases.last, cases.change, cases.level, *cycle, cases.speed, cases.u, cases.v)
+
+
+def _train(x: np.ndarray, y: np.ndarray, seed: int) -> list[Any]:
+    """A scaler and then MEMBERS, or nothing."""
+    known = np.isfinite(x).all(axis=1) & np.isfinite(y)
+    if known.sum() < LEAST_CASES:
+        return []
+    scaler = StandardScaler().fit(x[known])
+    x, y, effort = scaler.transform(x[known]), y[known], min(1.0, 0.2 + known.sum() / 1000)
+    network = MLPRegressor(
+        hidden_layer_sizes=(12,), solver="lbfgs", alpha=1.0, max_iter=60, random_state=seed
+    )
+    boosting = HistGradientBoostingRegressor(
+        max_iter=int(50 * effort), max_leaf_nodes=8, min_samples_leaf=30, max_bins=32, random_state=seed
+    )
+    forest = RandomForestRegressor(
+        int(20 * effort), min_samples_leaf=10, max_features=0.5, max_samples=0.6, random_state=seed
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # stopping early is the network's regulariser
+        network.fit(x, y)
+    support = SVR(C=0.3, epsilon=0.05, gamma=0.05).fit(x[:MOST_SUPPORT_CASES], y[:MOST_SUPPORT_CASES])
+    return [scaler, network, support, boosting.fit(x, y), forest.fit(x, y)]

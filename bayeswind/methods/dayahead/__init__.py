@@ -1,0 +1,1 @@
+"""The `day-ahead` forecaster: quantiles learnt from forecast winds, joined by the copula."""

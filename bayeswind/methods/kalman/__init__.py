@@ -1,0 +1,1 @@
+"""Stathopoulos and others: a Kalman filter for systematic error, and empirical intervals."""

@@ -1,0 +1,1 @@
+"""Tastu, Pinson, Trombe and Madsen: forecasts of a farm corrected by its neighbours' errors."""

@@ -1,0 +1,1 @@
+"""What the companion methods share: point forecasts, regressions, distributions and the copula."""

@@ -1,0 +1,1 @@
+"""Papaefthymiou and Pinson: marginal forecasts joined into scenarios by a Gaussian copula."""
