@@ -5,7 +5,13 @@ from functools import cache
 from importlib import import_module
 from types import ModuleType
 
-_COMPILED_AT_IMPORT = ("scoringrules.core.crps._gufuncs", "scoringrules.core.kernels._gufuncs")
+_COMPILED_AT_IMPORT = [
+    f"scoringrules.core.{module}"
+    for module in (
+        *(f"{score}._gufuncs" for score in ("crps", "dss", "energy", "kernels", "variogram")),
+        *(f"{score}._gufunc" for score in ("error_spread", "interval")),
+    )
+]
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayeswind.verify.comparison import FEWEST_WINDOWS, variance_of_sum
 from bayeswind.verify.tally import NOMINAL
@@ -14,11 +15,12 @@ def consistency_bars(nominal: np.ndarray | float, cases: float) -> tuple[np.ndar
 
     These are the binomial quantiles that Bröcker and Smith's resampling converges to.
     """
-    from scipy.stats import binom
-
     trials = max(1, round(cases))
-    low, high = binom.interval(CONFIDENCE, trials, nominal)
-    return low / trials, high / trials
+    low, high = (
+        np.ceil(special.bdtrik(tail, trials, nominal)) / trials
+        for tail in ((1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2)
+    )
+    return low, high
 
 
 def independent_cases(hits: np.ndarray, cases: np.ndarray, overlap: int = 0) -> float:

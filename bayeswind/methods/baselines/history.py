@@ -6,7 +6,6 @@ from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from bayeswind.data.errors import InputError, listing
 from bayeswind.data.forecast import Forecast, make_forecast
@@ -17,6 +16,9 @@ from bayeswind.data.reading.sites import read_sites
 FEWEST_VALUES = 8
 # Half-lives, in steps, of the averages of squared changes whose mean is the volatility.
 MEMORIES = (1.5, 8, 60)
+FL = 0.02
+DEC = 8
+RP = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,21 +94,15 @@ def steps_since_measured(values: np.ndarray) -> np.ndarray:
 
 def volatility(values: np.ndarray) -> np.ndarray:
     """Each farm's typical change at each time, from changes up to then. Gaps leave it as it was."""
-    squares = np.diff(values, axis=0, prepend=np.nan) ** 2
-    seen = ~np.isnan(squares)
-    squares = np.nan_to_num(squares)
-    usual = squares.sum(0) / np.maximum(seen.sum(0), 1)
-    variance = 0.02 * usual + 1e-6
-    for half_life in MEMORIES:
-        decay = [1, -(0.5 ** (1 / half_life))]
-        total, weight = lfilter([1], decay, squares, axis=0), lfilter([1], decay, seen, axis=0)
-        variance = variance + (total + 0.01 * usual) / (weight + 0.01) / len(MEMORIES)
-    return np.sqrt(variance)
+    squares = pd.DataFrame(values).diff() ** 2
+    usual = squares.iloc[0] = squares.mean().fillna(0).to_numpy()
+    averages = [squares.ewm(halflife=memory, ignore_na=True).mean().to_numpy() for memory in MEMORIES]
+    return np.sqrt(np.mean(averages, 0) + FL * usual + 1e-6)
 
 
 def rescaling(now: np.ndarray, then: np.ndarray, horizon: int) -> np.ndarray:
     """(draw, lead, farm) factors that bring errors made at volatility `then` to `now`, less so far ahead."""
-    return np.exp(np.log(now / then)[:, None] / (1 + np.arange(horizon) / 8)[:, None])
+    return np.exp(np.log(now / then)[:, None] / (1 + np.arange(horizon) / DEC)[:, None])
 
 
 def pick(weights: np.ndarray, draws: int, rng: np.random.Generator) -> np.ndarray:

@@ -80,22 +80,16 @@ def _fit(train: Portfolio, farms: np.ndarray, horizon: int) -> Var:
     features = _features(filled, centre)[:rows]
     usable, then = history.mostly_measured(values, horizon), history.volatility(values)[:rows]
     inputs, penalty = _inputs(_nearest(train.sites[farms], filled))
-    size = np.sqrt((features**2).mean(0))
-    # A farm that barely moved must not have its first stir blown up into a signal.
-    size = np.maximum(
-        size.reshape(-1, len(centre) + 1),
-        0.3 * np.median(size.reshape(-1, len(centre) + 1), 1)[:, None] + 1e-3,
-    ).ravel()
-    standard, ahead = (
-        np.ascontiguousarray((features / size).T),
-        np.arange(rows)[:, None] + np.arange(1, horizon + 1),
-    )
+    size = _sizes(features, len(centre) + 1)
+    # Single precision halves the time of the products, and the penalty keeps them well conditioned.
+    standard = np.ascontiguousarray((features / size).T, np.float32)
+    ahead = np.arange(rows)[:, None] + np.arange(1, horizon + 1)
 
     coefficients, errors = np.empty((*inputs.shape, horizon)), np.empty((rows, horizon, len(centre)))
     for farm, columns in enumerate(inputs):
-        changes = filled[ahead, farm] - filled[:rows, farm, None]
+        changes = (filled[:, farm][ahead] - filled[:rows, farm, None]).astype(np.float32)
         weight = usable[:, farm] / (then[:, farm] + then[:, farm].mean()) ** WP
-        weight = weight / (weight[usable[:, farm]].mean() if weight.any() else 1)
+        weight /= weight[usable[:, farm]].mean() if weight.any() else 1
         solution, errors[..., farm] = _ridge(standard[columns].T, changes, weight, penalty)
         coefficients[farm] = solution / size[columns, None]
     return Var(train, farms, centre, inputs, coefficients, errors, then, usable)
@@ -107,6 +101,12 @@ def _features(filled: np.ndarray, centre: np.ndarray) -> np.ndarray:
     now = np.arange(len(level))
     earlier = [level[np.maximum(now - span, 0)] for span in (0, *SPANS)]
     return np.hstack([level, *(-np.diff(earlier, axis=0))])
+
+
+def _sizes(features: np.ndarray, series: int) -> np.ndarray:
+    """Each feature's root mean square, floored so that a still farm's first stir is not blown up."""
+    size = np.sqrt((features**2).mean(0)).reshape(-1, series)
+    return np.maximum(size, 0.3 * np.median(size, 1, keepdims=True) + 1e-3).ravel()
 
 
 def _nearest(sites: pd.DataFrame, filled: np.ndarray) -> np.ndarray:
@@ -137,10 +137,11 @@ def _ridge(
     """Weighted ridge coefficients from all rows, and each block's errors under those from the other blocks."""
     edges = np.linspace(0, len(x), BLOCKS + 1).astype(int)
     blocks = [slice(*pair) for pair in pairwise(edges)]
-    weighted = x * weight[:, None]
-    grams = np.array([weighted[block].T @ x[block] for block in blocks])
-    moments = np.array([weighted[block].T @ y[block] for block in blocks])
+    root = np.sqrt(weight, dtype=x.dtype)[:, None]
+    left, right = x * root, y * root
+    grams = np.array([left[block].T @ left[block] for block in blocks], float)
+    moments = np.array([left[block].T @ right[block] for block in blocks], float)
     gram, moment = grams.sum(0) + np.diag(penalty), moments.sum(0)
-    without = np.linalg.solve(gram - grams, moment - moments)
+    without = np.linalg.solve(gram - grams, moment - moments).astype(x.dtype)
     predicted = np.vstack([x[block] @ solution for block, solution in zip(blocks, without, strict=True)])
     return np.linalg.solve(gram, moment), y - predicted
