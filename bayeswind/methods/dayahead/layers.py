@@ -11,7 +11,7 @@ from bayeswind.methods.dayahead.network import QuantileNetwork, train_network
 from bayeswind.methods.parts.cases import first_known
 
 HOUR = pd.Timedelta("1h")
-BLEND_HOURS = 4
+BLEND_HOURS = 12
 RECENT_HOURS = 12  # after this, the last measurement adds nothing to the winds
 MOST_CASES = 200_000
 LEAST_CASES = 100
@@ -27,8 +27,14 @@ def blend_inputs(first: np.ndarray, winds: Winds, step: pd.Timedelta) -> tuple[n
     quantiles, trees = first[..., :-1], first[..., -1]
     networks = quantiles @ MEAN_WEIGHTS
     mean, times = (networks + trees) / 2, np.arange(len(first))
-    shifts = np.rint(np.arange(-BLEND_HOURS, BLEND_HOURS + 1) * (HOUR / step)).astype(int)
-    columns = [first_known(mean[(times + shift).clip(0, times[-1])], mean) for shift in shifts]
+
+    def later(hours: int) -> np.ndarray:
+        return first_known(mean[(times + round(hours * HOUR / step)).clip(0, times[-1])], mean)
+
+    columns = [later(hours) for hours in range(-4, 5)] + [_over_sites(later(hours)) for hours in (-2, 2)]
+    columns += [
+        np.mean([later(side * hours) for hours in range(5, BLEND_HOURS + 1)], axis=0) for side in (-1, 1)
+    ]
     columns += [trees - networks, winds.speed[NOW], winds.notice, _over_sites(mean)]
     columns += [wave[:, None] for wave in winds.daily_cycle[:2]]
     columns += [quantiles[..., level] - networks for level in (2, 6, MEDIAN, -7, -3)]

@@ -41,7 +41,7 @@ def train_site(
             max_leaf_nodes=16,
             min_samples_leaf=int(np.clip(rows.sum() // 20, 5, 40)),
             max_features=0.25,
-            max_bins=48,
+            max_bins=48 if rows.sum() > 255 else 255,  # a bin for each value spares the search for edges
             early_stopping=False,
             random_state=int(rng.integers(2**31)),
         ).fit(_filled(wide[rows]), y[rows])

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-BATCH = 256
+BATCH, LEAST_BATCH = 256, 16
 LEARNING_RATE = 3e-3
 WEIGHT_DECAY = 0.1
 LEAST_STEPS = 100
@@ -61,12 +61,13 @@ def train_network(
     network = QuantileNetwork(known.mean(axis=0).filled(0), np.where(spread > 1e-6, spread, np.inf), layers)
 
     x, y, base, levels = network.standardised(x), *(a.astype(np.float32) for a in (y, base, levels))
-    jitter = noise * rng.standard_normal((16 * BATCH, x.shape[1]), np.float32)
+    batch = int(np.clip(epochs * len(y) // LEAST_STEPS, LEAST_BATCH, BATCH))
+    jitter = noise * rng.standard_normal((16 * batch, x.shape[1]), np.float32)
     mean, square = np.zeros_like(weights), np.zeros_like(weights)
-    steps = max(LEAST_STEPS, epochs * len(y) // BATCH)
+    steps = max(LEAST_STEPS, epochs * len(y) // batch)
     for step in range(1, steps + 1):
-        rows, first = rng.integers(len(y), size=BATCH), rng.integers(15 * BATCH)
-        pinball_gradient(layers, x[rows] + jitter[first : first + BATCH], y[rows], base[rows], levels, slopes)
+        rows, first = rng.integers(len(y), size=batch), rng.integers(15 * batch)
+        pinball_gradient(layers, x[rows] + jitter[first : first + batch], y[rows], base[rows], levels, slopes)
         mean += 0.1 * (gradient - mean)
         square += 0.01 * (gradient**2 - square)
         rate = LEARNING_RATE * min(step / 30, 1) * (1 - step / steps)
