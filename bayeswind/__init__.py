@@ -22,6 +22,7 @@ _HOMES = {
     "example_portfolio": "models.example",
     "backtest": "studies.rolling",
     "cross_validate": "studies.rolling",
+    "example_weather_portfolio": "methods.example",
     "forecaster": "methods.registry",
     "forecasters": "methods.registry",
     "inverse_logit": "data.links",
@@ -34,6 +35,7 @@ _HOMES = {
     "read_sites": "data.reading.sites",
     "read_weather": "data.reading.weather",
     "simulate": "models.simulate",
+    "with_copula": "methods.scenarios.coupling",
 }
 __all__ = list(_HOMES)
 
