@@ -23,7 +23,7 @@ Arguments = dict[str, Any]
 def _option(name: str, kind: Any, metavar: str | None, panel: str, text: str) -> inspect.Parameter:
     flag = f"--{name.replace('_', '-')}"
     option = typer.Option(flag, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
-    annotation = Annotated[kind if kind is bool else kind | None, option]
+    annotation: Any = Annotated[kind if kind is bool else kind | None, option]
     default = False if kind is bool else None
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
@@ -38,7 +38,7 @@ _POWER = inspect.Parameter(
         ),
     ],
 )
-_OPTIONS = {
+_OPTIONS: dict[str, list[tuple[str, Any, str | None, str]]] = {
     "Data": [
         ("sites", Path, "FILE", "Table of sites: names, places and capacities."),
         (
@@ -110,7 +110,7 @@ def reads_rows(command: Command) -> Command:
 def _reading(given: Arguments) -> "Reading":
     from bayeswind.data.reading.power import read_power
 
-    pairs = {name: _pairs(name, given[name]) for name in ("rename", "where") if name in given}
+    pairs: Arguments = {name: _pairs(name, given[name]) for name in ("rename", "where") if name in given}
     return read_power(**given | pairs)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayeswind.data.errors import InputError, listing
-from bayeswind.data.limits import check_count
+from bayeswind.data.limits import check_count, check_grid_size
 from bayeswind.data.storage import PathLike, write_csv
 from bayeswind.data.times import TimeLike, iso, to_utc
 from bayeswind.data.weather import Weather
@@ -46,8 +46,13 @@ class Portfolio:
         return pd.date_range(self.origin + self.step, periods=horizon, freq=self.step, name="time", unit="ns")
 
     def window(self, end: TimeLike | None = None, length: int | None = None) -> "Portfolio":
-        """Up to `length` steps that finish at `end`, included, and the weather issued by then."""
-        last = self.origin if end is None else to_utc(end, self.timezone)
+        """Up to `length` steps that finish at `end`, included, and the weather issued by then.
+
+        Text or a `datetime` without an offset is read in `timezone`. A pandas or NumPy time without
+        one is UTC, like the portfolio's own `times`.
+        """
+        zone = "UTC" if isinstance(end, pd.Timestamp | np.datetime64) else self.timezone
+        last = self.origin if end is None else to_utc(end, zone)
         if not self.times[0] <= last <= self.origin:
             raise InputError(
                 f"There is no data at {iso(last)}: it runs from {iso(self.times[0])} to "
@@ -82,14 +87,21 @@ class Portfolio:
             len(rows.times) > 1 and rows.step < self.step
         ):
             raise InputError(f"The new rows are off the steps of {self.step}. Resample them to that step.")
-        times = self.times.append(self.lead_times((rows.origin - self.origin) // self.step))
+        added = (rows.origin - self.origin) // self.step
+        if later.indexes["time"][0] - self.origin > pd.Timedelta(days=5 * 365):
+            raise InputError(
+                f"The new rows start at {iso(later.indexes['time'][0])}, years after {iso(self.origin)}. "
+                "Look for a mistyped date, or fit anew."
+            )
+        check_grid_size(len(self.times) + added, len(self.sites))
+        times = self.times.append(self.lead_times(added))
         later = later.reindex(time=times[len(self.times) :], site=self.power["site"])
         power = self.power.reindex(time=times)
         power[len(self.times) :] = later.to_numpy()
         return replace(self, power=power, weather=_joined(self.weather, rows.weather))
 
     def to_csv(self, path: PathLike) -> None:
-        """Write a wide table: `time` in ISO UTC, then each site's shares. It reads back with units="share"."""
+        """Write a wide table: `time` in ISO UTC, then each site's shares of capacity."""
         table = pd.DataFrame(self.power.to_numpy(), columns=self.sites.index)
         table.insert(0, "time", self.times, allow_duplicates=True)
         write_csv(path, table, "%.10g")

@@ -36,6 +36,8 @@ def _zone_names() -> dict[str, str]:
 
 def to_utc(time: TimeLike, timezone: str = "UTC") -> pd.Timestamp:
     """One time as UTC. A time with no offset is read in `timezone`."""
+    if isinstance(time, str) and re.match(r"\s*(0?\d|1[0-2])([-/.])(?!\1\2)(0?\d|1[0-2])\2\d", time):
+        raise InputError(f"{time!r} may be day first or month first. Write it year first: 2022-02-01T12:00Z.")
     try:
         stamp = pd.Timestamp(time)
     except (ValueError, TypeError):

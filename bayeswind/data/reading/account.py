@@ -9,12 +9,10 @@ from bayeswind.data.sites import has_places, place_columns
 from bayeswind.data.times import describe_step, iso
 
 _HEADINGS = {
-    **{
-        "longest_gap": "longest",
-        "below_zero": "below 0",
-        "above_capacity": "above cap",
-        "impossible": "far out",
-    },
+    "longest_gap": "longest",
+    "below_zero": "below 0",
+    "above_capacity": "above cap",
+    "impossible": "far out",
 }
 
 
@@ -26,9 +24,10 @@ def describe(reading: Reading) -> str:
         f"{sites['capacity_mw'].sum():,.6g} MW" if sites["capacity_mw"].notna().all() else "no capacities"
     )
     places = f"placed by {' and '.join(place_columns(sites))}" if has_places(sites) else "not all placed"
+    steps = counted(len(portfolio.times), "step")
     facts = {topic: "; ".join(texts) for topic, texts in reading.facts.items()} | {
         "Step": describe_step(int(portfolio.step.total_seconds())),
-        "Span": f"{iso(portfolio.times[0])} to {iso(portfolio.origin)}, {counted(len(portfolio.times), 'step')}",
+        "Span": f"{iso(portfolio.times[0])} to {iso(portfolio.origin)}, {steps}",
         "Sites": f"{len(sites):,}, {capacity}, {places}",
         "Missing": f"{quality['missing'].sum() / portfolio.power.size:.1%} of all values",
     }

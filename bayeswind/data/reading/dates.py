@@ -36,7 +36,10 @@ _REWRITES = (
     (r"(\d)(st|nd|rd|th)\b", r"\1"),
 )
 # The start of an interval is kept, with a zone that was written only after its end.
-_INTERVAL = r"^(.{6,}?[t ]\d\d?(?::\d\d)*[^-/–]*?(?:[-+]\d\d:\d\d)?)(?: - | to | ?– ?|/)(?:\d[-\d./t ]{6,})?\d\d?(?::\d\d)*"
+_INTERVAL = (
+    r"^(.{6,}?[t ]\d\d?(?::\d\d)*[^-/–]*?(?:[-+]\d\d:\d\d)?)"
+    r"(?: - | to | ?– ?|/)(?:\d[-\d./t ]{6,})?\d\d?(?::\d\d)*"
+)
 _OFFSETS = {
     **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
     **{"west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "sast": 2, "eest": 3},
@@ -54,8 +57,10 @@ _OFFSETS = {
     },
 }
 _LIKE_DATE = re.compile(
-    rf"\"?(?:[a-z]{{3,9}},? )?(?:\d{{1,4}}([-/.])\d\d?\1(?:\d{{4}}|\d\d?)(?!\d)|\d{{4}} ?[年년]|\d{{8}}[t _]\d"
-    rf"|\d\d?(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*\d\d|{_MONTH}[-/. ]+\d\d?[a-z]*[-/., ]+\d\d|\d{{4}}[-/ ]{_MONTH})"
+    r"\"?(?:[a-z]{3,9},? )?(?:"
+    r"\d{1,4}([-/.])\d\d?\1(?:\d{4}|\d\d?)(?!\d)|\d{4} ?[年년]|\d{8}[t _]\d"
+    rf"|\d\d?(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*\d\d"
+    rf"|{_MONTH}[-/. ]+\d\d?[a-z]*[-/., ]+\d\d|\d{{4}}[-/ ]{_MONTH})"
 )
 
 
@@ -137,7 +142,10 @@ def _days(parts: dict[str, pa.Array], texts: list[str], told: str | None) -> tup
     """The dates, and the order of day and month if any date left that open."""
     a, b, c = (_number(parts[name]) for name in "abc")
     long_first, long_last = (pc.utf8_length(parts[name]).to_numpy() == 4 for name in "ac")
-    readings = {"dmy": _date(c, b, a), "mdy": _date(c, a, b), "ymd": _date(a, b, c)}
+    first, last = (
+        np.where(long, n, n + np.where(n < 70, 2000, 1900)) for n, long in ((a, long_first), (c, long_last))
+    )
+    readings = {"dmy": _date(last, b, a), "mdy": _date(last, a, b), "ymd": _date(first, b, c)}
     is_open = (a >= 0) & ~long_first & ~((b < 0) & long_last)
     days = np.select([long_first, a < 0], [readings["ymd"], readings["mdy"]], readings["dmy"])
     if not is_open.any():
@@ -174,7 +182,6 @@ def _settle(fitting: dict[str, np.ndarray], dotted: bool, example: str) -> str:
 def _date(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
     month = np.abs(month)
     valid = (year >= 0) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
-    year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype("datetime64[M]")
     dates = months.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype("timedelta64[D]")
     return np.where(valid & (dates.astype("datetime64[M]") == months), dates, NAT).astype("datetime64[s]")

@@ -40,7 +40,8 @@ def to_utf8(content: bytes, name: str, encoding: str | None, expected: Collectio
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"{name}, line {line} is not valid {chosen}. Save the file as UTF-8, or give the right --encoding."
+            f"{name}, line {line} is not valid {chosen}. "
+            "Save the file as UTF-8, or give the right --encoding."
         ) from None
 
 

@@ -66,7 +66,8 @@ def find_grid(blocks: Sequence[Block], sites: int, step: int | None, will_resamp
     if steps > max(100_000, 100 * len(stamps)):
         raise InputError(
             f"{len(stamps):,} times are spread over {steps:,} steps of {describe_step(step)}. Look for a "
-            f"mistyped date near {_place(stamps[np.diff(stamps).argmax()], blocks)}, or read each period alone."
+            f"mistyped date near {_place(stamps[np.diff(stamps).argmax()], blocks)}, or read each "
+            "period alone."
         )
     return Grid(stamps, slots - slots[0], phase + (slots[0] + np.arange(steps)) * step, step)
 
@@ -154,10 +155,13 @@ def _conflict(blocks: Sequence[Block], grid: Grid, slot: int, site: str) -> Inpu
     time = pd.Timestamp(grid.times[slot], unit="s")
     cure = "Remove the wrong one."
     if block is other and row == other_row:
-        cure = f"Remove or rename one of the columns {block.columns[column]!r} and {block.columns[other_column]!r}."
+        cure = (
+            f"Remove or rename one of the columns {block.columns[column]!r} and "
+            f"{block.columns[other_column]!r}."
+        )
     elif block is other and (telling := _telling_column(block, row, other_row)):
         cure = telling
-    elif time.dayofweek >= 5 and time.month in (3, 4, 9, 10, 11) and time.hour < 5:
+    elif time.day_of_week >= 5 and time.month in (3, 4, 9, 10, 11) and time.hour < 5:
         cure = (
             "If clocks went back that night, give the zone with --timezone. Otherwise remove the wrong one."
         )

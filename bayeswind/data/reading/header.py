@@ -16,7 +16,7 @@ from bayeswind.data.reading.table import Table, distinct_names
 
 HEAD_ROWS = 120
 
-_NUMBER = re.compile(r"[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+−]?(?:\d{1,3}(?:[ '\xa0\u202f]\d{3})+(?:[.,]\d+)?|[\d.,]*\d(?:[eE][-+]?\d+)?)")
 _UNIT = re.compile(
     r"[(\[]?(?:[kmg]?wh?|%|-+|°[a-z]?|deg\w*|k?m|m/s|km/h|k|hpa|p\.?u\.?|utc\S*|cet\S*|yyyy.*|dd\W.*)[)\]]?"
 )
@@ -74,7 +74,8 @@ def find_header(head: list[list[str]], name: str, options: Options, expected: Co
     above = [rows[number] for number in rows if number < row]
     if sum(len(each) == widest > 2 and any(map(looks_like_date, each)) for each in above) > 2:
         raise InputError(f"{name} has data above its header on line {row + 1}. Move the header to the top.")
-    names, units, first_data = rows[row], [], row + 1
+    names, first_data = rows[row], row + 1
+    units: list[str] = []
     while first_data in rows and _is_units(rows[first_data]):
         units, first_data = units or rows[first_data], first_data + 1
     if row - 1 in rows and max(Counter(filter(None, names)).values()) > 1:

@@ -22,9 +22,11 @@ from bayeswind.data.reading.names import (
 )
 from bayeswind.data.reading.numbers import Numbers
 from bayeswind.data.reading.options import Options
-from bayeswind.data.reading.stamps import dated_columns, find_time, has_clock, read_times, without_remarks
+from bayeswind.data.reading.stamps import read_times
 from bayeswind.data.reading.table import Log, Table, is_unnamed
+from bayeswind.data.reading.time_columns import dated_columns, find_time, has_clock, without_remarks
 
+_PER_CENT = {"share": {"%": 0.01}, "percent": {"%": 1.0}}
 _NOT_POWER = {"speed", "direction", "dir", "forecast", "capacity", "available", "factor", "quality"}
 _HOUR = re.compile(r"(hour|hr|he|h|period)?[ _]?(\d\d?|\d\d?:\d\d(?::00)?)", re.IGNORECASE)
 
@@ -94,10 +96,8 @@ def read_block(table: Table, roster: Roster, units: str | None, options: Options
     values = np.empty((len(columns), len(table.cells))).T
     for number, (column, unit) in enumerate(zip(columns, stated, strict=True)):
         unit = units or unit or "mw"
-        values[:, number] = numbers.read(
-            column, {"share": {"%": 0.01}, "percent": {"%": 1}}.get(unit, {unit: 1})
-        )
-    times, starts = read_times(table, time, series, ~np.isnan(values).all(axis=1), options, log)
+        values[:, number] = numbers.read(column, _PER_CENT.get(unit, {unit: 1.0}))
+    times, starts = read_times(table, time, series, np.any(~np.isnan(values), axis=1), options, log)
     if np.isnat(times).any():
         keep = ~np.isnat(times)
         table, times, values = table.rows(keep), times[keep], values[keep]

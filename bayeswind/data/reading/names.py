@@ -85,10 +85,10 @@ def match_sites(
     known = set(sites)
     matched = {name: name for name in labels if name in known}
     spellings = {**(other_names or {}), **{site: site for site in sites}}
-    for plain in (fold, _without_measure, _loose):
+    for plain in (spelling_of, _without_measure, _loose):
         if len(matched) == len(labels):
             break
-        taken = set() if plain is fold else set(matched.values())
+        taken = set() if plain is spelling_of else set(matched.values())
         owners: dict[str, set[str]] = {}
         for spelling, site in spellings.items():
             owners.setdefault(plain(spelling), set()).add(site)
@@ -97,6 +97,11 @@ def match_sites(
             if name not in matched and plain(name) and len(found) == 1 and not found & taken:
                 matched[name] = next(iter(found))
     return matched
+
+
+def spelling_of(name: str) -> str:
+    """What stays the same when one name is typed twice."""
+    return fold(name).rstrip(".")
 
 
 def _without_measure(name: str) -> str:

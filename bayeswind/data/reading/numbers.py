@@ -27,7 +27,8 @@ def _patterns(decimal: str, thousands: str) -> tuple[str, str, str]:
     plain = rf"^[-+]?(\d+{mark}?\d*|{mark}\d+)([eE][-+]?\d+)?$"
     proof = (
         rf"^[-+−]?(\d*{mark}(\d\d?|\d{{4,}}|\d+[eE][-+]?\d+)|(0?|\d{{4,}}){mark}\d+"
-        rf"|\d{{1,3}}([{group} '\x{{a0}}\x{{202f}}]\d{{3}})+{mark}\d+|\d{{1,3}}({group}\d{{3}}){{2,}})( ?[%a-zA-Z°]+)?$"
+        rf"|\d{{1,3}}([{group} '\x{{a0}}\x{{202f}}]\d{{3}})+{mark}\d+"
+        rf"|\d{{1,3}}({group}\d{{3}}){{2,}})( ?[%a-zA-Z°]+)?$"
     )
     return plain, proof, rf"\d{{1,3}}([{group} '’]\d{{3}})+({mark}\d*)?"
 
@@ -103,7 +104,8 @@ class Numbers:
             value = self._one(fold(cell).strip('"'), mark, suffixes)
             if value is None and (special is None or (value := special(cell)) is None):
                 raise InputError(
-                    f"{self.table.place(rows[codes == code][0])}: {cell[:40]!r} in column {column!r} is not a "
+                    f"{self.table.place(rows[codes == code][0])}: "
+                    f"{cell[:40]!r} in column {column!r} is not a "
                     f"number with the decimal mark {mark!r}. Correct it, or give --missing {cell[:40]!r} "
                     "if it stands for no value."
                 )

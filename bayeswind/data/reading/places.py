@@ -12,9 +12,10 @@ from bayeswind.data.reading.numbers import Numbers
 from bayeswind.data.reading.table import Log, Table
 
 _AXES = {
-    "latitude": r"(site|decimal|y)?(lat|latitude|latitud|breitengrad|breite|breddegrad|緯度|纬度)(deg\w*|dd|n|wgs84)?",
-    "longitude": r"(site|decimal|x)?(lon|long|lng|longitude|longitud|längengrad|länge|længdegrad|經度|经度|経度)"
-    r"(deg\w*|dd|e|wgs84)?",
+    "latitude": r"(site|decimal|y)?(lat|latitude|latitud|breitengrad|breite|breddegrad|緯度|纬度)"
+    r"(deg\w*|dd|n|wgs84)?",
+    "longitude": r"(site|decimal|x)?(lon|long|lng|longitude|longitud|längengrad|länge|længdegrad"
+    r"|經度|经度|経度)(deg\w*|dd|e|wgs84)?",
     "x_km": r"(utm)?(x|easting|east)(utm|coord|coordinate)?(k?m)?",
     "y_km": r"(utm)?(y|northing|north)(utm|coord|coordinate)?(k?m)?",
 }
@@ -45,7 +46,8 @@ def find_axes(table: Table) -> dict[str, str]:
                 del found[has]
                 continue
             raise InputError(
-                f"{table.name} has {found[has]!r} but no {lacks}. Add it, or name it with --rename 'COLUMN={lacks}'."
+                f"{table.name} has {found[has]!r} but no {lacks}. "
+                f"Add it, or name it with --rename 'COLUMN={lacks}'."
             )
     return found
 
@@ -66,7 +68,7 @@ def read_places(
                 np.where(longitude > 180, longitude - 360, longitude),
             )
     if "x_km" in axes:
-        xy = np.column_stack([numbers.read(axes[axis]) for axis in ("x_km", "y_km")])
+        xy = np.column_stack([numbers.read(axes[axis], {"km": 1}) for axis in ("x_km", "y_km")])
         if not np.isnan(xy).all():
             header = f"{axes['x_km']} {table.units.get(axes['x_km'], '')}"
             places[["x_km", "y_km"]] = _in_km(xy, header, sites, "latitude" in places, log)
@@ -115,7 +117,8 @@ def _check_degrees(latitude: np.ndarray, longitude: np.ndarray, sites: pd.Index,
         mirrored = KDTree(points[~far]).query(_on_globe(longitude[far], latitude[far]))[0] < FAR_KM / 3
         if mirrored.any():
             raise InputError(
-                f"{listing(sites[far][mirrored])} would lie among the other sites with latitude and longitude "
+                f"{listing(sites[far][mirrored])} would lie among the other sites with latitude and "
+                "longitude "
                 "swapped, and lies far away as it is. Swap them back."
             )
         _note_far(sites[far], log)
@@ -146,7 +149,8 @@ def _in_km(xy: np.ndarray, header: str, sites: pd.Index, has_degrees: bool, log:
     if (vast := (np.abs(xy) > _LONGEST_KM).any(axis=1)).any():
         if in_km:
             raise InputError(
-                f"The coordinates of {listing(sites[vast])} reach {np.nanmax(np.abs(xy)):,.0f} km, so they look like "
+                f"The coordinates of {listing(sites[vast])} reach {np.nanmax(np.abs(xy)):,.0f} km, so "
+                "they look like "
                 "metres. Divide them by 1000, or name the columns x_m and y_m."
             )
         log.note("The planar coordinates have no unit and were read as metres.")

@@ -164,9 +164,8 @@ def _on_grid(
 ) -> tuple[np.ndarray, int, int, pd.DataFrame]:
     """Shares as (time, site), the first time and the step in seconds, and the changes at each site."""
     grid = find_grid(blocks, len(sites), step, coarser is not None, log)
-    if longer := coarser_run(grid):
-        if not coarser:
-            log.note(f"Part of the power has steps of {describe_step(longer)}; --resample evens that out.")
+    if (longer := coarser_run(grid)) and not coarser:
+        log.note(f"Part of the power has steps of {describe_step(longer)}; --resample evens that out.")
     scale = factors(unit, sites, None if longer else grid.step)
     values = fill_grid(blocks, grid, sites.index, log)
     values *= scale
@@ -228,7 +227,8 @@ def _without_idle(portfolio: Portfolio, max_zeros: float, log: Log) -> Portfolio
         )
     if idle.any():
         log.note(
-            f"Dropped {counted(idle.sum(), 'farm')} with over {max_zeros:.0%} zeros: {listing(names[idle], 3)}."
+            f"Dropped {counted(idle.sum(), 'farm')} with over {max_zeros:.0%} zeros: "
+            f"{listing(names[idle], 3)}."
         )
     return portfolio.select(list(names[~idle]))
 

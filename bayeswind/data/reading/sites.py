@@ -9,7 +9,7 @@ import pandas as pd
 from bayeswind.data.errors import InputError, listing
 from bayeswind.data.limits import check_grid_size
 from bayeswind.data.reading.layout import Roster
-from bayeswind.data.reading.names import TOTALS, key, label, site_columns, split_unit, words
+from bayeswind.data.reading.names import TOTALS, key, label, site_columns, spelling_of, split_unit, words
 from bayeswind.data.reading.numbers import Numbers
 from bayeswind.data.reading.options import Options
 from bayeswind.data.reading.places import find_axes, read_places
@@ -62,7 +62,8 @@ def check_capacities(sites: pd.DataFrame) -> None:
         raise InputError(f"The capacity of {listing(wrong)} is not above 0. Correct it, or remove the site.")
     if capacity.isna().any() and capacity.notna().any():
         raise InputError(
-            f"No capacity for {listing(sites.index[capacity.isna()])}. Fill in capacity_mw, or remove the site."
+            f"No capacity for {listing(sites.index[capacity.isna()])}. "
+            "Fill in capacity_mw, or remove the site."
         )
 
 
@@ -102,7 +103,7 @@ def _read_one(table: Table, options: Options, log: Log) -> pd.DataFrame:
         if roles.get(column) in sites:
             columns[roles[column]] = sites[roles[column]].array
         elif column not in (name_column, *roles, *sites) and not is_unnamed(column):
-            columns[column] = _as_it_came(table, column, numbers)
+            columns[column] = _as_it_came(table, column, numbers, log)
     columns.setdefault("capacity_mw", sites["capacity_mw"].array)
     return pd.DataFrame(columns, index)
 
@@ -111,6 +112,8 @@ def _name_column(table: Table, measures: list[str], options: Options) -> str:
     if options.site_column:
         return table.find(options.site_column, "--site-column")
     others = [column for column in table.columns if column not in measures]
+    if table.is_typed and is_unnamed(table.columns[0]) and "site" not in map(key, others):
+        return table.columns[0]  # a frame's index
     if named := site_columns(others):
         distinct = [column for column in named if table.cells[column].dropna().is_unique]
         return named[0] if key(named[0]) == "site" else (distinct or named)[0]
@@ -135,7 +138,8 @@ def _capacity_column(table: Table) -> str | None:
     )
     if len(found) > 1:
         raise InputError(
-            f"{table.name} has the capacities {listing(found)}. Choose one with --rename '{found[0]}=capacity_mw'."
+            f"{table.name} has the capacities {listing(found)}. "
+            f"Choose one with --rename '{found[0]}=capacity_mw'."
         )
     return found[0] if found else None
 
@@ -159,7 +163,7 @@ def _without_footers(table: Table, name_column: str, measures: list[str], log: L
     return table.rows(keep)
 
 
-def _as_it_came(table: Table, column: str, numbers: Numbers) -> Any:
+def _as_it_came(table: Table, column: str, numbers: Numbers, log: Log) -> Any:
     """Another column: numbers if all of it is, and otherwise text. Codes keep their leading zeros."""
     cells = table.cells[column]
     if table.is_typed:
@@ -172,4 +176,9 @@ def _as_it_came(table: Table, column: str, numbers: Numbers) -> Any:
             pass
         else:
             return values.astype(np.int64) if (values % 1 == 0).all() else values
-    return np.array([text or np.nan for text in texts], object)[codes]
+    # West and WEST would otherwise make two groups.
+    commonest_last = np.lexsort((-np.arange(len(texts)), np.bincount(codes)))
+    usual = {spelling_of(texts[code]): texts[code] for code in commonest_last}
+    if odd := [text for text in texts if usual[spelling_of(text)] != text]:
+        log.note(f"In {column!r}, read {odd[0]!r} as {usual[spelling_of(odd[0])]!r}.")
+    return np.array([usual[spelling_of(text)] or np.nan for text in texts], object)[codes]

@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
@@ -24,8 +24,8 @@ from bayeswind.data.reading.table import Log, Table
 from bayeswind.data.reading.workbooks import read_workbook
 from bayeswind.data.storage import PathLike
 
-OneSource = PathLike | IO[Any] | pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset
-Source = OneSource | Sequence[OneSource]
+OneSource: TypeAlias = PathLike | IO[Any] | pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset
+Source: TypeAlias = OneSource | Sequence[OneSource]
 
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
@@ -76,7 +76,8 @@ def _load(source: object, kind: str) -> tuple[str, bytes]:
         return f"the {kind} file", content.encode() if isinstance(content, str) else content
     if not isinstance(source, str | os.PathLike):
         raise InputError(
-            f"The {kind} table is a {type(source).__name__}. Give a path, a pandas DataFrame or an xarray object."
+            f"The {kind} table is a {type(source).__name__}. "
+            "Give a path, a pandas DataFrame or an xarray object."
         )
     path = Path(source).expanduser()
     if path.is_dir():

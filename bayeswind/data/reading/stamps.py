@@ -1,119 +1,33 @@
-"""Which columns hold the time, and the moment in UTC that each row stands for."""
+"""The moment in UTC that each row stands for."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from bayeswind.data.errors import InputError, listing
+from bayeswind.data.errors import InputError
 from bayeswind.data.reading.dates import (
     NAT,
     ORDERS,
     Clock,
     UnknownOrder,
     from_numbers,
-    looks_like_date,
     parse_dates,
 )
-from bayeswind.data.reading.names import TOTALS, is_time_name, key, words
+from bayeswind.data.reading.names import key
 from bayeswind.data.reading.options import Options
-from bayeswind.data.reading.table import Log, Table, counted
+from bayeswind.data.reading.table import Log, Table
+from bayeswind.data.reading.time_columns import PERIODS, TimeColumns, dated_columns
 from bayeswind.data.reading.zones import localise, stated_zone
 
 Result = TypeVar("Result")
-
-_BOOKKEEPING = re.compile(r"changed|updated|created|modified|publish|export|commission|insert")
-_COUNTERS = {"hour", "hr", "he", "hourending", "deliveryhour", "stunde", "hora", "heure", "time"}
-_PERIODS = {"period", "settlementperiod", "sp", "interval", "quarter", "halfhour"}
-_PARTS = ("year", "month", "day", "hour", "minute")
 _SECOND = np.timedelta64(1, "s")
 
 
-@dataclass(frozen=True)
-class TimeColumns:
-    """A full stamp; or a date, and a clock time or numbered period; or year, month, day and so on."""
-
-    main: str
-    rest: tuple[str, ...] = ()
-
-    def __iter__(self):  # type: ignore[no-untyped-def]
-        return iter((self.main, *self.rest))
-
-
-def dated_columns(table: Table) -> list[str]:
-    """The columns that hold dates. Numbers count as dates only under a header that says so."""
-    return [column for column in table.columns if _is_dated(table, column)]
-
-
-def _is_dated(table: Table, column: str) -> bool:
-    cells = table.cells[column]
-    if cells.dtype.kind == "M" or isinstance(cells.dtype, pd.PeriodDtype):
-        return True
-    if not is_time_name(column):
-        first = [str(cell) for cell in cells.iloc[: 8 if len(table.cells.columns) > 50 else 200].tolist()]
-        if cells.dtype.kind != "O" or not any(map(looks_like_date, first)):
-            return False
-    sample = table.sample(column)
-    if (
-        is_time_name(column)
-        and sum(bool(re.fullmatch(r"\d{5,}([.,]\d*)?", c)) for c in sample) > len(sample) / 2
-    ):
-        return True
-    return sum(map(looks_like_date, sample)) >= max(1, len(sample) / 3)
-
-
-def find_time(table: Table, dated: Sequence[str], options: Options) -> TimeColumns:
-    """The columns that say when each value holds."""
-    keys = {key(column): column for column in table.columns}
-    if options.time_column:
-        main = table.find(options.time_column, "--time-column")
-    elif dated:
-        main = max(dated, key=lambda column: _merit(table, column, options))
-    elif set(_PARTS[:3]) <= set(keys):
-        return TimeColumns(keys["year"], tuple(keys[part] for part in _PARTS[1:] if part in keys))
-    else:
-        named = [column for column in table.columns if is_time_name(column) and table.sample(column)]
-        seen = f" ({named[0]!r} holds {table.sample(named[0])[0]!r})" if named else ""
-        raise InputError(
-            f"{table.name} has no column of dates among {listing(table.columns, 8)}{seen}. "
-            "Write times like 2022-02-01T12:00Z, or name the column with --time-column."
-        )
-    if has_clock(table, main):
-        return TimeColumns(main)
-    others = [column for column in table.columns if column != main and column not in dated]
-    for column in others[:50]:
-        sample = table.sample(column)
-        if sum(bool(re.match(r"\d\d?(:\d\d|\s?-\s?\d\d?$|\s?[ap]m)", c.lower())) for c in sample) > len(
-            sample
-        ) / 2 and (":" in sample[0] or key(column) in _COUNTERS | _PERIODS or key(column) == "hours"):
-            return TimeColumns(main, (column,))
-    counters = [column for column in others if key(column) in _COUNTERS | _PERIODS]
-    minutes = [keys["minute"]] if counters and "minute" in keys else []
-    return TimeColumns(main, (*counters[:1], *minutes))
-
-
-def has_clock(table: Table, column: str) -> bool:
-    """Whether a column of dates also gives times of day."""
-    cells = table.cells[column]
-    if cells.dtype.kind == "M":
-        return bool((cells.dropna() != cells.dropna().dt.normalize()).any())
-    sample = table.sample(column) + [str(cell) for cell in cells.head(30).dropna()]
-    return any(re.search(r"[1-9]\d?:\d\d|:(?!00)\d\d|^\d{5}[.,]\d*[1-9]|^\d{9}", cell) for cell in sample)
-
-
-def _merit(table: Table, column: str, options: Options) -> tuple[bool, ...]:
-    said = words(column)
-    is_end = bool(said & {"end", "ending", "to", "bis", "until"})
-    in_utc = "utc" in said or any(re.search(r"(Z|:\d\d[-+]\d\d:?\d\d)$", c) for c in table.sample(column)[:3])
-    varies = table.cells[column].iloc[[0, len(table.cells) // 2, -1]].nunique() > 1
-    is_wanted_end = is_end == (options.stamps == "end")
-    return not _BOOKKEEPING.search(key(column)), varies, has_clock(table, column), is_wanted_end, in_utc
-
-
-def read_clock(table: Table, columns: TimeColumns, options: Options) -> tuple[Clock, np.ndarray | None]:
+def _read_clock(table: Table, columns: TimeColumns, options: Options) -> tuple[Clock, np.ndarray | None]:
     """Each row's time as written and, where the day's periods are numbered from 1, its number."""
     cells = table.cells[columns.main]
     if isinstance(cells.dtype, pd.PeriodDtype):
@@ -129,7 +43,7 @@ def read_clock(table: Table, columns: TimeColumns, options: Options) -> tuple[Cl
             codes, texts = _join(codes, texts, *table.texts(part), "-")
         columns = TimeColumns(columns.main, columns.rest[2:])
     clock = _parse(texts, table, options).take(codes)
-    if not columns.rest:
+    if not columns.rest or (clock.wall > clock.wall.astype("datetime64[D]")).any():
         return clock, None
     part_codes, parts = table.texts(columns.rest[0])
     if any(re.search(r"\d\s?(:|-|[ap]m)", part.lower()) for part in parts):
@@ -139,11 +53,12 @@ def read_clock(table: Table, columns: TimeColumns, options: Options) -> tuple[Cl
         codes, texts = _join(day_codes, list(np.datetime_as_string(days, "D")), part_codes, parts, " ")
         return replace(_parse(texts, table, options).take(codes), order=clock.order), None
     number = _counts(table, columns.rest[0])
-    if len(columns.rest) == 1 and (
-        key(columns.rest[0]) in _PERIODS or _counts_from_one(number, columns.rest[0])
-    ):
-        return replace(clock, wall=np.where(np.isnan(number), NAT, clock.wall)), number
-    seconds = number * 3600 + (_counts(table, columns.rest[1]) * 60 if len(columns.rest) > 1 else 0)
+    if len(columns.rest) == 1 and _counts_from_one(number, columns.rest[0]):
+        return replace(clock, wall=np.where((number >= 1) & (number <= 300), clock.wall, NAT)), number
+    if not (number > 1).any() and (number % 1 > 0).any():  # a spreadsheet's time is a part of a day
+        number = np.round(number * 1440) / 60
+    minutes = _counts(table, columns.rest[1]) if len(columns.rest) > 1 else 0
+    seconds = np.round(number * 3600 + minutes * 60)
     wall = np.where(
         (seconds >= 0) & (seconds <= 86400), clock.wall + np.nan_to_num(seconds).astype(int) * _SECOND, NAT
     )
@@ -151,12 +66,18 @@ def read_clock(table: Table, columns: TimeColumns, options: Options) -> tuple[Cl
 
 
 def _counts_from_one(number: np.ndarray, column: str) -> bool:
+    if key(column) in PERIODS:
+        return True
     return not (number == 0).any() and (bool((number >= 24).any()) or key(column) in ("he", "hourending"))
 
 
 def _counts(table: Table, column: str) -> np.ndarray:
     codes, texts = table.texts(column)
-    return pd.to_numeric(pd.Series(texts), errors="coerce").to_numpy(float)[codes]
+    return _floats(texts)[codes]
+
+
+def _floats(texts: list[str]) -> np.ndarray:
+    return pd.to_numeric(pd.Series(texts).str.replace(",", "."), errors="coerce").to_numpy(float)
 
 
 def _join(
@@ -170,46 +91,18 @@ def _join(
 
 def _parse(texts: list[str], table: Table, options: Options) -> Clock:
     if sum(bool(re.fullmatch(r"\d+([.,]\d*)?", text)) for text in texts[:50]) > len(texts[:50]) / 2:
-        return from_numbers(
-            pd.to_numeric(pd.Series(texts).str.replace(",", "."), errors="coerce").to_numpy(float)
-        )
+        return from_numbers(_floats(texts))
     try:
         return parse_dates(texts, options.date_order)
     except UnknownOrder as doubt:
         raise UnknownOrder(f"In {table.name}, {doubt}") from None
 
 
-def without_remarks(table: Table, columns: TimeColumns, log: Log) -> Table:
-    """The table without footers, totals and comments: rows that have words where the date should be."""
-    cells = table.cells[columns.main]
-    if cells.dtype.kind != "O":
-        return table
-    codes, texts = table.texts(columns.main)
-    wordy = np.array([not (text[:1].isdigit() or looks_like_date(text)) for text in texts])
-    rows = np.flatnonzero(wordy[codes])
-    if len(rows) in (0, len(cells)):
-        return table
-    last = np.flatnonzero(~wordy[codes])[-1]
-    suspects = table.cells.iloc[rows].drop(columns=columns.main).astype(str)
-    numeric = suspects.apply(lambda cells: cells.str.fullmatch(r"\s*[-+]?[\d.,]*\d\s*").fillna(False)).any(
-        axis=1
-    )
-    is_total = np.array([bool(words(text) & TOTALS) or text.startswith("#") for text in texts])[codes[rows]]
-    dropped = ~numeric.to_numpy(bool) | is_total | (rows > last)
-    if (noted := rows[dropped & numeric.to_numpy(bool)]).size:
-        log.note(
-            f"Left out {counted(len(noted), 'row')} with numbers but no time, first {table.place(noted[0])}."
-        )
-    keep = np.ones(len(cells), bool)
-    keep[rows[dropped]] = False
-    return table.rows(keep)
-
-
 def read_times(
     table: Table, columns: TimeColumns, series: np.ndarray, filled: np.ndarray, options: Options, log: Log
 ) -> tuple[np.ndarray, bool]:
     """Each row's time in UTC, NaT only for rows without values, and whether it starts an interval."""
-    clock, number = read_clock(table, columns, options)
+    clock, number = _read_clock(table, columns, options)
     years = clock.wall.astype("datetime64[Y]").astype(np.int64) + 1970
     wall = np.where((years > 1800) & (years < 2200), clock.wall, NAT)
     if len(unread := np.flatnonzero(np.isnat(wall) & filled)):
@@ -230,7 +123,13 @@ def read_times(
         zone = _zone(table, columns, clock, options, log)
     if number is not None:
         log.fact("Stamps", f"the {options.stamps or 'end'} of each numbered period")
-        return _period_times(times, number, zone, series, filled, table, options, log), False
+        count = _periods_a_day(times, number, columns.rest[0], table)
+        # Periods count time since midnight, unless a short or long day keeps the usual last number.
+        since = np.nan_to_num(number - 1).clip(0, 300).astype(np.int64) * (86400 // count) * _SECOND
+        by_clock = pd.Series(number).groupby(times).transform("max").to_numpy() == count
+        starts = localise(np.where(by_clock, times + since, times), zone, series, filled, table, log)
+        length = 86400 // count * _SECOND
+        return np.where(by_clock, starts, starts + since) + length * (options.stamps != "start"), False
     if is_local.any():
         times = np.where(
             is_local, localise(np.where(is_local, wall, NAT), zone, series, filled, table, log), times
@@ -261,31 +160,18 @@ def _zone(table: Table, columns: TimeColumns, clock: Clock, options: Options, lo
     return zone
 
 
-def _period_times(
-    days: np.ndarray,
-    number: np.ndarray,
-    zone: str,
-    series: np.ndarray,
-    filled: np.ndarray,
-    table: Table,
-    options: Options,
-    log: Log,
-) -> np.ndarray:
-    """Periods count time since midnight, unless a short or long day keeps the usual last number."""
-    top = np.nanmax(number)
-    count = next((count for count in (24, 48, 96, 144, 288) if top <= count * 25 / 24), None)
-    if count is None or np.nanmin(number) < 1 or top < count * 23 / 24:
-        if not (count == 24 and np.nanmin(number) >= 1):
-            raise InputError(
-                f"The periods in {table.name} run from {np.nanmin(number):g} to {top:g}, which does not tell "
-                "their length. Give a whole day numbered from 1, or write clock times."
-            )
-    assert count is not None
-    length = 86400 // count * _SECOND
-    since = np.nan_to_num(number - 1).astype(np.int64) * length
-    by_clock = pd.Series(number).groupby(days).transform("max").to_numpy() == count
-    starts = localise(np.where(by_clock, days + since, days), zone, series, filled, table, log)
-    return np.where(by_clock, starts, starts + since) + length * (options.stamps != "start")
+def _periods_a_day(days: np.ndarray, number: np.ndarray, column: str, table: Table) -> int:
+    """Only a whole day tells how long a period is. A day on which clocks change is an hour off."""
+    top = np.max(number[~np.isnat(days)], initial=0)
+    counts = (48, 96, 144, 288, *[24] * (len(pd.unique(days)) > 1)) if key(column) in PERIODS else ()
+    if not counts and top <= 25:
+        return 24
+    if fitting := [count for count in counts if abs(top - count) <= count / 24]:
+        return fitting[0]
+    raise InputError(
+        f"{column!r} in {table.name} runs up to {top:g}, which does not tell how long its periods are. "
+        "Give whole days, or write clock times."
+    )
 
 
 def with_one_order(

@@ -34,8 +34,9 @@ class Log:
 class Table:
     """`cells` is indexed by line number. `preamble` is what stood above the header.
 
-    A table `is_typed` if it came as a frame, whose cells are just what its maker meant. `units` holds the units that were given apart from the header. `twins` maps the name made up for
-    a repeated column to the name that it repeats.
+    A table `is_typed` if it came as a frame, whose cells are just what its maker meant. `units` holds
+    the units that were given apart from the header. `twins` maps the name made up for a
+    repeated column to the name that it repeats.
     """
 
     name: str
@@ -115,7 +116,8 @@ class Table:
             chosen = np.array([fold(text) == fold(label(wanted)) for text in texts], bool)
             if not chosen.any():
                 raise InputError(
-                    f"No row of {self.name} has {column} = {wanted!r}. Give --where one of {listing(texts, 12)}."
+                    f"No row of {self.name} has {column} = {wanted!r}. "
+                    f"Give --where one of {listing(texts, 12)}."
                 )
             table = table.rows(chosen[codes])
         return table
@@ -137,7 +139,7 @@ def is_unnamed(column: str) -> bool:
     return column.startswith(("(column ", "Unnamed: "))
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: int | np.integer, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

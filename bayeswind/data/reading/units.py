@@ -14,7 +14,7 @@ UNITS = {
     **{"mw": "MW", "kw": "kW", "mwh": "MWh", "kwh": "kWh", "share": "shares", "percent": "per cent"},
     **{"raw": "raw values", "w": "W", "wh": "Wh", "gw": "GW", "gwh": "GWh"},
 }
-# Within these shares a value is a meter's error or a farm's own use, and is clipped. Beyond, it is no measurement.
+# Within these shares, a value is a meter's error or a farm's own use. Beyond, it is no measurement.
 LOWEST, HIGHEST = -0.2, 1.5
 
 
@@ -77,25 +77,30 @@ def check_scale(
             "mwh": "kwh" if peak > 20 else "mw",
         }
         raise InputError(
-            f"Read as {UNITS[unit]}, the power reaches {peak:,.3g} times capacity at {listing(sites.index[over > 0])}. "
+            f"Read as {UNITS[unit]}, the power reaches {peak:,.3g} times capacity at "
+            f"{listing(sites.index[over > 0])}. "
             f"Give the right --units (perhaps --units {likely.get(unit, 'mw')}), or correct the capacities."
         )
     if (wrong := (over > running / 4) & (over >= 5)).any():
         raise InputError(
             f"The power of {listing(sites.index[wrong])} is often far above capacity, up to "
-            f"{peaks[wrong].max():,.3g} times. Correct capacity_mw, or bring those values to {UNITS[unit]}."
+            f"{peaks[wrong].max():,.3g} times. Correct capacity_mw, or bring those values to "
+            f"{UNITS[unit]}, or give --missing if they are a mark."
         )
     if unit in ("share", "percent") or not peaks.any():
         return
     in_mw = peaks * sites["capacity_mw"].to_numpy(float)
     is_long = len(shares) >= 24
-    if is_assumed and 0.05 < in_mw.max() <= 1.05 and np.median(peaks) < 0.2 and running.sum() >= 24:
-        raise InputError(
-            "No value of power is above 1, so they look like shares of capacity and not MW. "
-            "Give --units share, or --units mw if they are MW."
-        )
+    if is_assumed and 0.05 < in_mw.max() <= 1.05 and sites["capacity_mw"].max() >= 2:
+        doubt = "No value of power is above 1, so they look like shares of capacity and not MW."
+        if running.sum() >= 24:
+            raise InputError(f"{doubt} Give --units share, or --units mw if they are MW.")
+        log.note(f"{doubt} If so, give --units share.")
     if is_long and peaks.max() < 0.002:
-        doubt = f"The power never passes {peaks.max():.2%} of capacity: check --units, and that capacities are in MW."
+        doubt = (
+            f"The power never passes {peaks.max():.2%} of capacity: "
+            "check --units, and that capacities are in MW."
+        )
         if is_assumed:
             raise InputError(f"{doubt} Give --units mw if both are right.")
         log.note(doubt)

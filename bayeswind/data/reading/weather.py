@@ -15,15 +15,9 @@ from bayeswind.data.reading.numbers import Numbers
 from bayeswind.data.reading.options import Options, choose
 from bayeswind.data.reading.sites import load_sites, roster_of
 from bayeswind.data.reading.sources import Source, read_tables
-from bayeswind.data.reading.stamps import (
-    TimeColumns,
-    dated_columns,
-    find_time,
-    read_times,
-    with_one_order,
-    without_remarks,
-)
+from bayeswind.data.reading.stamps import read_times, with_one_order
 from bayeswind.data.reading.table import Log, Table, is_unnamed, warn
+from bayeswind.data.reading.time_columns import TimeColumns, dated_columns, find_time, without_remarks
 from bayeswind.data.reading.units import HIGHEST, UNITS, factors
 from bayeswind.data.reading.winds import as_components
 from bayeswind.data.times import iso
@@ -99,6 +93,14 @@ def _read_one(
     issue = next((name for name in dated if _ISSUE.search(key(name)) and not _VALID.search(key(name))), None)
     lead = next((name for name in table.columns if _LEAD.fullmatch(key(name))), None)
     valid = [name for name in dated if name != issue]
+    if len(valid) > 1 and not issue:  # times are many, and issue times under another name are few
+        counts = {name: table.cells[name].nunique() for name in valid}
+        valid = [name for name in valid if counts[name] > max(counts.values()) / 2]
+        issue = next(
+            (name for name in counts if name not in valid and key(name) not in ("date", "day")), None
+        )
+        if issue:
+            log.note(f"Took {issue!r} in {table.name} as the issue time.")
     if issue and not valid and not lead:
         raise InputError(
             f"{table.name} has {issue!r} but no time that the values hold for. Add time or lead_h."
@@ -109,8 +111,10 @@ def _read_one(
     site_column = find_site_column(table, others, roster, options)
     if site_column is None and (across := roster.match(others)):
         raise InputError(
-            f"{table.name} has a column for each site ({listing(across, 3)}), which does not say what they hold. "
-            "Give a row for each time and site, with columns such as time, site, u100, v100 or point_forecast."
+            f"{table.name} has a column for each site ({listing(across, 3)}), which does not say what "
+            "they hold. "
+            "Give a row for each time and site, with columns such as time, site, u100, v100 or "
+            "point_forecast."
         )
     numbers = Numbers(table, options)
     values = {name: numbers.read(name) for name in others if name != site_column and numbers.is_numeric(name)}
@@ -122,8 +126,6 @@ def _read_one(
     series = np.zeros(len(filled), np.int64)
     if site_column:
         series, keys["site"] = _sites(table, site_column, roster, filled, log)
-    if issue is None and len(valid) > 1:
-        issue = _unnamed_issue(table, time, valid, log)
     runs = series
     if issue and issue != time.main:
         runs = series * len(filled) + pd.factorize(table.cells[issue])[0]
@@ -164,16 +166,6 @@ def _sites(
     return codes.astype(np.int64), np.array([matched.get(name, name) or None for name in labels], object)[
         codes
     ]
-
-
-def _unnamed_issue(table: Table, time: TimeColumns, dated: list[str], log: Log) -> str | None:
-    """A second column of dates with far fewer values is the issue time, unless it only repeats the day."""
-    for name in dated:
-        is_day = key(name) in ("date", "day")
-        if not is_day and table.cells[name].nunique() <= table.cells[time.main].nunique() / 2:
-            log.note(f"Took {name!r} in {table.name} as the issue time.")
-            return name
-    return None
 
 
 def _leads(table: Table, column: str, numbers: Numbers, filled: np.ndarray) -> np.ndarray:
@@ -228,7 +220,7 @@ def _as_shares(
     units: str | None,
     log: Log,
 ) -> np.ndarray:
-    """Point forecasts are in the unit of their header, or else of the power, unless they are plainly shares."""
+    """Forecasts are in their header's unit, or else the power's, unless they are plainly shares."""
     unit = stated or units or "mw"
     if unit == "raw":
         return values
@@ -267,7 +259,8 @@ def _merged(table: pd.DataFrame) -> pd.DataFrame:
         site = f" for {first['site']!r}" if "site" in keys else ""
         lacking = " and ".join(name for name in ("site", "issue_time") if name not in keys)
         raise InputError(
-            f"The weather has conflicting duplicates of {low.columns[column]!r}{site} at {iso(first['time'])}: "
+            f"The weather has conflicting duplicates of {low.columns[column]!r}{site} at "
+            f"{iso(first['time'])}: "
             f"{low.iloc[row, column]:g} and {high.iloc[row, column]:g}. Remove the wrong one"
             + (
                 f", or tell them apart by {lacking} (--rename 'COLUMN=NAME' names a column)."

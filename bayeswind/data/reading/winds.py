@@ -26,7 +26,8 @@ def as_components(
         if found := _quantity(column):
             heights.setdefault(found[1], {}).setdefault(found[0], column)
     directions = [columns["direction"] for columns in heights.values() if "direction" in columns]
-    winds, used = {}, set()
+    winds: dict[str, np.ndarray] = {}
+    used = set()
     for height, columns in heights.items():
         if "u" in columns and "v" in columns:
             u, v = (values[columns[part]] * _scale(columns[part], table) for part in "uv")
