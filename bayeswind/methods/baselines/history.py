@@ -16,9 +16,8 @@ from bayeswind.data.reading.sites import read_sites
 FEWEST_VALUES = 8
 # Half-lives, in steps, of the averages of squared changes whose mean is the volatility.
 MEMORIES = (1.5, 8, 60)
-FL = 0.02
-DEC = 8
-RP = 1e9
+# The effect of today's volatility on the spread halves after this many steps.
+FADING = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,12 +96,12 @@ def volatility(values: np.ndarray) -> np.ndarray:
     squares = pd.DataFrame(values).diff() ** 2
     usual = squares.iloc[0] = squares.mean().fillna(0).to_numpy()
     averages = [squares.ewm(halflife=memory, ignore_na=True).mean().to_numpy() for memory in MEMORIES]
-    return np.sqrt(np.mean(averages, 0) + FL * usual + 1e-6)
+    return np.sqrt(np.mean(averages, 0) + 0.02 * usual + 1e-6)
 
 
 def rescaling(now: np.ndarray, then: np.ndarray, horizon: int) -> np.ndarray:
     """(draw, lead, farm) factors that bring errors made at volatility `then` to `now`, less so far ahead."""
-    return np.exp(np.log(now / then)[:, None] / (1 + np.arange(horizon) / DEC)[:, None])
+    return np.exp(np.log(now / then)[:, None] / (1 + np.arange(horizon) / FADING)[:, None])
 
 
 def pick(weights: np.ndarray, draws: int, rng: np.random.Generator) -> np.ndarray:

@@ -13,14 +13,12 @@ from bayeswind.data.projection import distances_km
 from bayeswind.data.sites import has_places
 from bayeswind.methods.baselines import history
 
-NEIGHBOURS = 24
+NEIGHBOURS = 16
 BLOCKS = 5
 FEWEST_ROWS = 20
 # Ridge penalties on standardised inputs, in rows' worth of evidence that a coefficient is zero.
 OWN_PENALTY, PORTFOLIO_PENALTY, NEIGHBOUR_PENALTY = 20.0, 200.0, 500.0
-SPANS = (1, 4)
-WP = 1.0
-RK = 4
+SPANS = (1, 3, 12)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +86,7 @@ def _fit(train: Portfolio, farms: np.ndarray, horizon: int) -> Var:
     coefficients, errors = np.empty((*inputs.shape, horizon)), np.empty((rows, horizon, len(centre)))
     for farm, columns in enumerate(inputs):
         changes = (filled[:, farm][ahead] - filled[:rows, farm, None]).astype(np.float32)
-        weight = usable[:, farm] / (then[:, farm] + then[:, farm].mean()) ** WP
+        weight = usable[:, farm] / (then[:, farm] + then[:, farm].mean())
         weight /= weight[usable[:, farm]].mean() if weight.any() else 1
         solution, errors[..., farm] = _ridge(standard[columns].T, changes, weight, penalty)
         coefficients[farm] = solution / size[columns, None]
@@ -126,7 +124,7 @@ def _inputs(nearest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     farms, kinds = len(nearest), 1 + len(SPANS)
     series = np.column_stack([nearest, np.full(farms, farms)])
     penalty = np.r_[
-        OWN_PENALTY, NEIGHBOUR_PENALTY * (1 + np.arange(nearest.shape[1] - 1) / RK), PORTFOLIO_PENALTY
+        OWN_PENALTY, NEIGHBOUR_PENALTY * (1 + np.arange(nearest.shape[1] - 1) / 4), PORTFOLIO_PENALTY
     ]
     return np.hstack([series + kind * (farms + 1) for kind in range(kinds)]), np.tile(penalty, kinds)
 
