@@ -35,6 +35,7 @@ _HOMES = {
     "read_sites": "data.reading.sites",
     "read_weather": "data.reading.weather",
     "simulate": "models.simulate",
+    "simulation_study": "studies.simulation",
     "with_copula": "methods.scenarios.coupling",
 }
 __all__ = list(_HOMES)

@@ -12,6 +12,7 @@ from bayeswind.cli.forecast import demo, forecast, update
 from bayeswind.cli.mesh import mesh
 from bayeswind.cli.models import models
 from bayeswind.cli.simulate import simulate
+from bayeswind.cli.study import study
 from bayeswind.data.errors import DataWarning, InputError
 
 app = typer.Typer(
@@ -20,6 +21,7 @@ app = typer.Typer(
 app.command()(check)
 for command in (demo, forecast, update, backtest, models, mesh, simulate):
     app.command()(command)
+app.add_typer(study, name="study")
 
 
 @app.callback()

@@ -15,6 +15,7 @@ Out = Annotated[Path, typer.Option(help="Folder for the results. Give it again t
 Models = Annotated[str, typer.Option(help="Forecasters to compare, with commas between.")]
 Horizon = Annotated[int, typer.Option(help="Steps ahead.")]
 Draws = Annotated[int, typer.Option(help="Joint draws in each forecast.")]
+KeepDraws = Annotated[bool, typer.Option("--keep-draws", help="Save every forecast's draws.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same results, wherever they are run.")]
 Reference = Annotated[
     str | None,
@@ -46,7 +47,7 @@ def backtest(
         bool, typer.Option("--blocks", help="Folds are blocks on the map, not random.")
     ] = False,
     draws: Draws = 1000,
-    keep_draws: Annotated[bool, typer.Option("--keep-draws", help="Save every forecast's draws.")] = False,
+    keep_draws: KeepDraws = False,
     seed: Seed = 0,
     reference: Reference = None,
     jobs: Jobs = 1,

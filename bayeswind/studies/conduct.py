@@ -59,6 +59,8 @@ def conduct(
     check_count("jobs", jobs)
     if scheduler is not None and jobs > 1:
         raise InputError("--jobs and --scheduler both say where to run. Give one of them.")
+    if scheme.keep_draws and out is None:
+        raise InputError("Draws are kept in the study's folder. Give out= as well.")
     names = [model.name for model in models]
     if reference is not None and reference.lower() not in map(str.lower, names):
         raise InputError(

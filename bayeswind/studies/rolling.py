@@ -63,8 +63,6 @@ def backtest(
         )
     if blocks and folds is None:
         raise InputError("--blocks says how to form folds. Give --folds as well.")
-    if keep_draws and out is None:
-        raise InputError("Draws are kept in the study's folder. Give out= as well.")
     check_count("refit_every", refit_every)
     check_count("seed", seed, least=0)
     for entry in entries:

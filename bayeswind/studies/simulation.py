@@ -1,0 +1,130 @@
+"""The simulation study: how the models fare on data whose truth is known."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayeswind.data.errors import InputError, listing
+from bayeswind.data.limits import check_count
+from bayeswind.data.portfolio import Portfolio
+from bayeswind.data.reading.sites import read_sites
+from bayeswind.data.storage import PathLike
+from bayeswind.methods.registry import Forecaster
+from bayeswind.models.example import example_parameters, example_sites
+from bayeswind.models.simulate import simulate
+from bayeswind.studies.conduct import Models, check_scheme, conduct, find_models
+from bayeswind.studies.folder import Window, digest
+from bayeswind.studies.origins import PAPER_WINDOW
+from bayeswind.studies.results import Study
+from bayeswind.studies.tasks import Chain, Scheme
+
+TRUE_MODEL = "ST+T"
+PAPER_FARMS = 200
+
+
+def simulation_study(
+    models: Models = "T,S-T,ST+T",
+    *,
+    out: PathLike | None = None,
+    sites: PathLike | pd.DataFrame | None = None,
+    farms: int | None = None,
+    datasets: int = 200,
+    parameters: Mapping[str, float] | None = None,
+    window: int = PAPER_WINDOW,
+    horizon: int = 20,
+    draws: int = 1000,
+    seed: int = 0,
+    keep_draws: bool = False,
+    reference: str | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Study:
+    """Draw data sets from Model ST+T, fit each model to the first `window` steps, and score the rest.
+
+    The farms are a random `farms` of `sites` (by default up to 200), or else made-up ones in western
+    Denmark. `parameters` overrides some of the truth, whose range is the paper's 62.1 km. The other
+    options are those of `backtest`.
+    """
+    entries, truth = find_models(models), example_parameters(TRUE_MODEL)
+    if unknown := set(parameters or {}) - set(truth):
+        raise InputError(f"{TRUE_MODEL} has no parameter {listing(unknown)}. Choose from {', '.join(truth)}.")
+    truth |= {name: float(value) for name, value in (parameters or {}).items()}
+    check_count("datasets", datasets)
+    check_count("seed", seed, least=0)
+    table = _choose_sites(sites, farms, seed)
+    scheme = Scheme(horizon, window, draws, seed, keep_draws, whole_totals=False)
+    check_scheme(scheme, len(table))
+    trial = Trial(entries[0], table, truth, 0, scheme).portfolio()
+    for entry in entries:
+        entry.check(trial)
+
+    settings = {
+        "kind": "simulation study",
+        "data": digest(table),
+        "farms": list(table.index),
+        "step_seconds": trial.step.total_seconds(),
+        "truth": truth,
+        "overlap": 0,
+    }
+    return conduct(
+        entries,
+        [_key(number) for number in range(datasets)],
+        scheme,
+        settings,
+        lambda unfinished: (
+            Trial(entry, table, truth, number, scheme)
+            for number in range(datasets)
+            for entry in entries
+            if unfinished(entry.name, _key(number))
+        ),
+        out=out,
+        reference=reference,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=progress,
+    )
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One model on one data set, which is drawn where the task runs and is the same for every model."""
+
+    model: Forecaster
+    sites: pd.DataFrame
+    truth: dict[str, float]
+    number: int
+    scheme: Scheme
+
+    @property
+    def wanted(self) -> tuple[str, ...]:
+        return (_key(self.number),)
+
+    def portfolio(self) -> Portfolio:
+        seed = int(np.random.SeedSequence([self.scheme.seed, self.number]).generate_state(1)[0])
+        steps = (self.scheme.window or PAPER_WINDOW) + self.scheme.horizon
+        return simulate(TRUE_MODEL, self.sites, self.truth, steps=steps, seed=seed)
+
+    def run(self) -> Iterator[Window]:
+        data = self.portfolio()
+        origins = {_key(self.number): data.times[-1 - self.scheme.horizon]}
+        return Chain(self.model, data, origins, self.wanted, self.scheme).run()
+
+
+def _key(number: int) -> str:
+    return f"set-{number + 1:04}"
+
+
+def _choose_sites(sites: PathLike | pd.DataFrame | None, farms: int | None, seed: int) -> pd.DataFrame:
+    if sites is None:
+        return example_sites(PAPER_FARMS if farms is None else farms, seed)
+    table = read_sites(sites)
+    farms = min(PAPER_FARMS, len(table)) if farms is None else farms
+    check_count("farms", farms)
+    if farms > len(table):
+        raise InputError(
+            f"{farms} farms were asked for, and the sites table has {len(table)}. Ask for fewer."
+        )
+    return table.iloc[np.sort(np.random.default_rng(seed).choice(len(table), farms, replace=False))]
