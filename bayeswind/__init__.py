@@ -36,6 +36,7 @@ _HOMES = {
     "read_weather": "data.reading.weather",
     "simulate": "models.simulate",
     "simulation_study": "studies.simulation",
+    "write_study_report": "report.study",
     "with_copula": "methods.scenarios.coupling",
 }
 __all__ = list(_HOMES)

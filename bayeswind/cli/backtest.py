@@ -80,4 +80,11 @@ def backtest(
 
 def present(study: "Study", out: Path, portfolio: "Portfolio | None" = None) -> None:
     """Write the report, and print the scores and the verdict."""
-    print(study)
+    from bayeswind.report.study import write_study_report
+    from bayeswind.report.verdict import verdict
+
+    write_study_report(study, out / "report.html", portfolio)
+    print(study, end="\n\n")
+    for headline, evidence in verdict(study):
+        print(headline, evidence)
+    print(f"\nThe report is {out / 'report.html'}, with scores.csv and the other tables beside it.")

@@ -78,6 +78,21 @@ class Study:
             )
         return lines
 
+    def parameter_quartiles(self) -> pd.DataFrame:
+        """The quartiles of each posterior median over the windows.
+
+        A simulation study adds the `truth`, and the per cent of 90% credible intervals that held it.
+        """
+        table = self.parameters.astype(dict.fromkeys(POSTERIOR, float))
+        groups = table.groupby(["model", "parameter"], sort=False)
+        result = pd.DataFrame({f"q{level}": groups["q50"].quantile(level / 100) for level in (25, 50, 75)})
+        if "truth" in self.settings:
+            truth = table["parameter"].map(self.settings["truth"]).astype(float)
+            held = (100.0 * truth.between(table["q05"], table["q95"])).where(truth.notna())
+            known = table.assign(truth=truth, held_by_90=held).groupby(["model", "parameter"], sort=False)
+            result = result.join(known[["truth", "held_by_90"]].mean())
+        return result.reset_index()
+
     def save_tables(self, folder: PathLike) -> None:
         """Write each table as a CSV file of its name."""
         for name in TABLES:

@@ -53,6 +53,8 @@ class Ledger:
                 np.nan if model == reference else self._test(by_lead[:, lead], against[:, lead])[1]
                 for lead in range(len(table))
             ]
+            bars = [self._bars(blocks) for blocks in by_lead.swapaxes(0, 1)]
+            table[["coverage_90_low", "coverage_90_high"]] = bars
             parts.append(_labelled(table, model, level))
         return pd.concat(parts, ignore_index=True)
 
@@ -67,8 +69,7 @@ class Ledger:
             row["energy"], row["variogram"] = 100 * ratio(joint[:, 1], joint[:, 0])
             row["skill"] = float(skill(means(blocks.sum(0))["crps"], means(against.sum(0))["crps"]))
             row["p_value"] = np.nan if model == reference else self._test(blocks, against)[1]
-            cases = independent_cases(blocks[:, [TERMS.index("coverage_90")]], blocks[:, 0], self._overlap)
-            row["coverage_90_low"], row["coverage_90_high"] = 100 * np.array(consistency_bars(0.9, cases))
+            row["coverage_90_low"], row["coverage_90_high"] = self._bars(blocks)
             rows.append(row)
         return pd.DataFrame(rows)
 
@@ -119,6 +120,13 @@ class Ledger:
 
     def _over_leads(self, model: str, level: int) -> np.ndarray:
         return self._sums[model]["by_lead"][:, level].sum(1)
+
+    def _bars(self, blocks: np.ndarray) -> np.ndarray:
+        """The consistency bars of the 90% band's coverage, in per cent, from (block, term) sums."""
+        if not blocks.any():
+            return np.full(2, np.nan)
+        cases = independent_cases(blocks[:, [TERMS.index("coverage_90")]], blocks[:, 0], self._overlap)
+        return 100 * np.array(consistency_bars(0.9, cases))
 
     def _test(self, ours: np.ndarray, theirs: np.ndarray) -> tuple[float, float]:
         """The test on the summed CRPS of (block, term) sums, so that each case weighs as in the mean."""
