@@ -67,7 +67,13 @@ def write_study_report(study: Study, path: PathLike, portfolio: Portfolio | None
 
 def _scores(study: Study, level: str) -> pd.DataFrame:
     rows = ranking(study, level)
-    return _headed(rows.assign(intervals=[calibration(study, row) for _, row in rows.iterrows()]))
+    return _headed(
+        rows.assign(
+            intervals=[
+                calibration(study, row).replace(" ", "\N{NO-BREAK SPACE}") for _, row in rows.iterrows()
+            ]
+        )
+    )
 
 
 def _farms(study: Study) -> pd.DataFrame:

@@ -27,15 +27,20 @@ def independent_cases(hits: np.ndarray, cases: np.ndarray, overlap: int = 0) -> 
     """How many independent cases would make frequencies as steady as these.
 
     `hits` is (window, event) and `cases` (window,). Farms and leads of one window err together, and so
-    do windows that overlap, which shows in how the hits vary between windows. Where they cannot show
-    it, being too few or all alike, each stretch of overlapping windows counts as one case.
+    do windows that overlap, which shows in how the hits vary between windows. Each stretch of
+    overlapping windows counts as one case at least, and as just one where they are too few or all alike.
     """
     windows, frequency = np.count_nonzero(cases), hits.sum(0) / cases.sum()
     stretches = max(1.0, windows / (1 + overlap))
     variance = variance_of_sum(hits - cases[:, None] * frequency, 2 * overlap).sum() / cases.sum() ** 2
     if stretches < FEWEST_WINDOWS or variance < 1e-15:
         return stretches
-    return float(np.clip((frequency * (1 - frequency)).sum() / variance, 1, cases.sum()))
+    # The variance is itself an estimate, so it is widened as Student's t widens the normal.
+    tail = (1 + CONFIDENCE) / 2
+    variance *= (
+        stretches / (stretches - 1) * (special.stdtrit(stretches - 1, tail) / special.ndtri(tail)) ** 2
+    )
+    return float(np.clip((frequency * (1 - frequency)).sum() / variance, stretches, cases.sum()))
 
 
 def reliability(pit_counts: np.ndarray, overlap: int = 0) -> pd.DataFrame:
