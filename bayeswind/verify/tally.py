@@ -10,6 +10,8 @@ PERCENTILES = np.arange(1, 100) / 100
 BANDS = (50, 80, 90)
 POWER_EDGES = np.array([0, 0.1, 0.3, 0.5, 0.7, 0.9, 1])
 FAN_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+# Across farms, the joint scores of all the draws would cost as much as the other scores together.
+MOST_JOINT_DRAWS = 250
 TERMS = (
     "cases",
     "crps",
@@ -51,12 +53,13 @@ def tally(
         "fan": np.full((leads, 1 + len(FAN_LEVELS)), np.nan),
     }
     seen = ~np.isnan(outcome)
+    some = np.sort(np.random.default_rng(0).permutation(len(draws))[:MOST_JOINT_DRAWS])
     totals = np.zeros((leads, len(draws))) if draws.ndim == 3 else draws.T
     for lead in np.flatnonzero(seen.any(1)) if draws.ndim == 3 else ():
         here = seen[lead]
         values, measured = np.ascontiguousarray(draws[:, lead].T[here], float), outcome[lead, here]
         totals[lead] = weights[here] @ values / weights[here].sum()
-        sums["joint"][lead] = _joint(values, measured)
+        sums["joint"][lead] = _joint(values[:, some], measured)
         sums["by_farm"][here] += _add(sums, 0, np.full(len(values), lead), np.sort(values), measured, rng)
 
     scored = seen.all(1) if whole_totals or draws.ndim == 2 else seen.any(1)
