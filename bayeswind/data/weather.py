@@ -12,6 +12,7 @@ import xarray as xr
 KEYS = ("issue_time", "time", "site")
 NOTICE = "hours since issue"
 _ALWAYS = pd.Timestamp.min.to_datetime64()
+_EVERYWHERE = "every site"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class Weather:
 
     @property
     def variables(self) -> list[str]:
-        return [name for name in self.table.columns if name not in KEYS]
+        return [name for name in self.table.columns.tolist() if name not in KEYS]
 
     @property
     def winds(self) -> list[tuple[str, str]]:
@@ -83,9 +84,11 @@ class Weather:
         if self.table.empty:
             return np.full((*times.shape, len(sites)), np.nan)
         archive = self._archive
-        steps, wide = archive.times, archive.values[name]
-        rows = wide.reindex(columns=sites).to_numpy(float) if "site" in self.table else wide.to_numpy(float)
-        rows = np.vstack([np.broadcast_to(rows, (len(rows), len(sites))), np.full(len(sites), np.nan)])
+        steps, columns = (
+            archive.times,
+            [archive.columns.get(site if "site" in self.table else _EVERYWHERE, -1) for site in sites],
+        )
+        rows = archive.values[name][:, columns]
 
         before = (np.searchsorted(steps, times, side="right") - 1).clip(0)
         values = rows[np.where(steps[before] == times, archive.row(before, origins), -1)]
@@ -110,21 +113,28 @@ class Weather:
         values = table[self.variables].astype(float)
         notice = 0.0 if issued is None else (valid - issued) / np.timedelta64(1, "h")
         values[NOTICE] = np.where(values.notna().any(axis=1), notice, np.nan)
-        site = table["site"].to_numpy() if "site" in table else np.zeros(len(table))
+        site = table["site"].to_numpy() if "site" in table else np.full(len(table), _EVERYWHERE)
         wide = values.groupby([step * len(issues) + issue, site]).last().unstack()
         keys = wide.index.to_numpy()
         # Where an issue lacks a value, the one before it still stands.
-        return _Archive(times, issues, keys, wide.groupby(keys // len(issues)).ffill())
+        wide = wide.groupby(keys // len(issues)).ffill()
+        columns = {site: number for number, site in enumerate(wide[NOTICE].columns)}
+        arrays = {name: np.pad(wide[name].to_numpy(float), (0, 1), constant_values=np.nan) for name in values}
+        return _Archive(times, issues, keys, columns, arrays)
 
 
 @dataclass(frozen=True)
 class _Archive:
-    """A row for each time and issue, in the order of the key: step × number of issues + issue."""
+    """A row for each time and issue, in the order of the key: step × number of issues + issue.
+
+    Each variable has a column for each site, and a last row and column of NaN.
+    """
 
     times: np.ndarray
     issues: np.ndarray
     keys: np.ndarray
-    values: pd.DataFrame
+    columns: dict[str, int]
+    values: dict[str, np.ndarray]
 
     def row(self, steps: np.ndarray, origins: np.ndarray) -> np.ndarray:
         """The row of each step's last issue by its origin; −1 if there is none."""

@@ -1,5 +1,7 @@
 """cp-AWPF and the three baselines of its paper. All forecast the total only."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -9,9 +11,9 @@ from bayeswind.data.sites import weights
 from bayeswind.methods.awpf import totals
 from bayeswind.methods.awpf.clusters import cluster_sites
 from bayeswind.methods.awpf.mixtures import CRITERIA
-from bayeswind.methods.awpf.pool import Pool
+from bayeswind.methods.awpf.pool import Members, Pool
 from bayeswind.methods.awpf.selection import SelectedPoint
-from bayeswind.methods.parts.online import OnlineFit, Recipe, anchor_leads, usable_history
+from bayeswind.methods.parts.online import OnlineFit, Recipe, anchor_leads, usable_history, with_next
 
 LEAST_MEASUREMENTS = 48
 VARIANTS: dict[str, tuple[type[totals.ClusterTotal], bool]] = {  # each total's model, and whether to cluster
@@ -35,6 +37,7 @@ def fit_aggregate(
     seed: int | None,
     name: str,
     criterion: str = "bic",
+    leads: Sequence[int] | None = None,
 ) -> AggregateFit:
     """Fit one of VARIANTS. `criterion` chooses each mixture's number of components."""
     for value, choices in ((name, VARIANTS), (criterion, CRITERIA)):
@@ -49,14 +52,16 @@ def fit_aggregate(
         else np.zeros(len(sites), int)
     )
     layout = totals.Layout(kind, labels, weights(sites), criterion)
-    pool = Pool(history, anchor_leads(history, horizon), point_rng)
+    pooled_leads = with_next(anchor_leads(history, horizon, leads))
+    members = Members(Pool(history, pooled_leads, point_rng), pooled_leads)
     recipe = Recipe(
         name,
         lambda lead: totals.TotalMargin(lead, layout, total_rng),
-        lambda lead: SelectedPoint(lead, pool, point_rng),
+        lambda lead: SelectedPoint(lead, members, point_rng),
         totals_only=True,
         needs_next_point=True,
+        batch=members,
     )
-    fit = AggregateFit(recipe, train, history, horizon)
+    fit = AggregateFit(recipe, train, history, horizon, leads)
     fit.clusters = pd.Series(labels, sites.index, name="cluster")
     return fit

@@ -15,6 +15,7 @@ from bayeswind.methods.parts.cases import Cases, History, regressors
 MEMBERS = ("neural network", "support vector machine", "gradient boosting", "random forest")
 TRAINING_PART = 0.5  # the later origins are left for the choice and the copula, which need honest errors
 MOST_CASES, MOST_SUPPORT_CASES, LEAST_CASES = 3000, 1000, 20
+MOST_PREPARED = 5000
 
 
 class Pool:
@@ -57,6 +58,25 @@ class Pool:
 
     def _of_site(self, inputs: np.ndarray, site: int) -> np.ndarray:
         return inputs[:, site] if self.has_wind[site] else inputs[:, site, :-3]
+
+
+class Members:
+    """A pool's forecasts, made ahead for all `leads` at the latest origins: a call costs more than a row."""
+
+    def __init__(self, pool: Pool, leads: list[int]) -> None:
+        self.pool, self.leads = pool, np.array(leads)
+        self.first, self.ready = 0, np.empty(0)
+
+    def prepare(self, history: History, origins: np.ndarray) -> None:
+        origins = origins if len(origins) * len(self.leads) <= MOST_PREPARED else origins[-1:]
+        cases = history.cases(origins.repeat(len(self.leads)), np.tile(self.leads, len(origins)))
+        self.first = origins[0]
+        self.ready = self.pool.forecasts(cases).reshape(len(origins), len(self.leads), -1, len(MEMBERS))
+
+    def forecasts(self, cases: Cases) -> np.ndarray:
+        if cases.origin.min() < self.first or not np.isin(cases.lead, self.leads).all():
+            return self.pool.forecasts(cases)
+        return self.ready[cases.origin - self.first, np.searchsorted(self.leads, cases.lead)]
 
 
 def _inputs(cases: Cases) -> np.ndarray:

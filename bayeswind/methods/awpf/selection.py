@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from bayeswind.methods.awpf.pool import MEMBERS, Pool
+from bayeswind.methods.awpf.pool import MEMBERS, Members
 from bayeswind.methods.parts.cases import Cases, first_known
 from bayeswind.methods.parts.memory import Delay, Recent
 
@@ -45,15 +45,15 @@ def _best(table: np.ndarray, state: int) -> int:
 class SelectedPoint:
     """The user's forecast, or else that of the member which each site's agent picks."""
 
-    def __init__(self, lead: int, pool: Pool, rng: np.random.Generator) -> None:
-        self.pool, self.earlier, self.errors = pool, Delay(lead), Recent(WINDOW)
+    def __init__(self, lead: int, members: Members, rng: np.random.Generator) -> None:
+        self.members, self.earlier, self.errors = members, Delay(lead), Recent(WINDOW)
         self.chance = rng.random((EPISODES, WINDOW, 2))
-        self.sites = np.arange(len(pool.machines))
+        self.sites = np.arange(len(members.pool.machines))
         self.chosen = np.zeros(len(self.sites), int)
         self.policy = np.zeros((len(self.sites), len(MEMBERS)), int)
 
     def learn(self, cases: Cases) -> np.ndarray:
-        forecasts = self.pool.forecasts(cases)
+        forecasts = self.members.forecasts(cases)
         errors = np.abs(self.earlier(forecasts) - cases.measured[..., None])
         points, absorbed = np.empty(cases.measured.shape), 0
         for row, origin in enumerate(cases.origin):
@@ -66,7 +66,7 @@ class SelectedPoint:
         return first_known(cases.given, points)
 
     def predict(self, cases: Cases) -> np.ndarray:
-        return first_known(cases.given, self.pool.forecasts(cases)[:, self.sites, self.chosen])
+        return first_known(cases.given, self.members.forecasts(cases)[:, self.sites, self.chosen])
 
     def _retrain(self, errors: np.ndarray) -> None:
         ranks = (errors[..., None] > errors[..., None, :]).sum(axis=-1).astype(float)

@@ -10,6 +10,8 @@ TERMS = 3
 FIRST_VARIANCE = 0.01  # of each coefficient
 FIRST_NOISE = 0.02
 LEAST_NOISE = 1e-4
+# As parts of the noise variance. Left free, the walk either dies out or chases the noise.
+LEAST_WALK, MOST_WALK = 1e-4, 2e-3
 
 
 class BiasFilter:
@@ -70,7 +72,7 @@ def _filter(
             if not np.isnan(errors[row, site]):
                 at, h = (site, earlier_bins[row, site]), powers[row, site]
                 a, covariance, walk = coefficients[at], covariances[at], walks[at]
-                surprise, variance = errors[row, site], noises[at]
+                surprise, noise, variance = errors[row, site], noises[at], noises[at]
                 for i in range(TERMS):
                     covariance[i, i] += walk[i]
                     spread[i] = 0.0
@@ -81,11 +83,13 @@ def _filter(
                 for i in range(TERMS):
                     step = spread[i] * surprise / variance
                     a[i] += step
-                    walk[i] += adaptation * (step**2 - walk[i])
+                    walk[i] += adaptation * (
+                        min(max(step**2, LEAST_WALK * noise), MOST_WALK * noise) - walk[i]
+                    )
                     for j in range(TERMS):
                         covariance[i, j] -= spread[i] * spread[j] / variance
-                residual = surprise * noises[at] / variance
-                noises[at] = max(noises[at] + adaptation * (residual**2 - noises[at]), LEAST_NOISE)
+                square = (surprise * noise / variance) ** 2 + noise * (1 - noise / variance)  # E[residual²]
+                noises[at] = max(noise + adaptation * (square - noise), LEAST_NOISE)
             for i in range(TERMS):
                 used[row, site, i] = coefficients[site, bins[row, site], i]
     return used

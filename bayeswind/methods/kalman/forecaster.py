@@ -1,5 +1,6 @@
 """The paper's proposed method, and its baselines Ref, Pers and Const."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,6 +69,7 @@ def fit_kalman(
     seed: int | None,
     name: str,
     filtered: bool = True,
+    leads: Sequence[int] | None = None,
 ) -> OnlineFit:
     """Fit one of NAMES. With `filtered` false, `kalman` keeps its bins but drops the filter."""
     if name not in NAMES:
@@ -85,4 +87,4 @@ def fit_kalman(
         return BandMargin(lead, max(int(day), 4) if name == "kalman-pers" else None)
 
     recipe = Recipe(name, margin, lambda lead: SpeedCurve(lead, sites, CURVE_DAYS * day))
-    return OnlineFit(recipe, train, history, horizon)
+    return OnlineFit(recipe, train, history, horizon, leads)

@@ -1,11 +1,13 @@
 """The paper's named combinations of a point forecast and a density."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from bayeswind.data.errors import InputError, listing
+from bayeswind.data.limits import check_count
 from bayeswind.data.portfolio import Portfolio
 from bayeswind.methods.offsite.correction import Correction
 from bayeswind.methods.offsite.densities import AdaptiveQuantileRegression, ConditionalArch
@@ -62,10 +64,13 @@ def fit_off_site(
     seed: int | None,
     name: str,
     off_site: bool = True,
+    refit_days: int = 1,
+    leads: Sequence[int] | None = None,
 ) -> OffSiteFit:
     """Fit one of COMBINATIONS. With `off_site` false the correction may use a site's own errors only."""
     if name not in COMBINATIONS:
         raise InputError(f"There is no combination {name!r}. Choose from {listing(COMBINATIONS)}.")
+    check_count("refit_days", refit_days)
     corrected, parametric, extended = COMBINATIONS[name]
     history = usable_history(name, train)
 
@@ -74,8 +79,8 @@ def fit_off_site(
             Correction(lead, off_site) if corrected else None,
             ConditionalArch(lead, history.measured)
             if parametric
-            else AdaptiveQuantileRegression(lead, DAY // train.step),
+            else AdaptiveQuantileRegression(lead, refit_days * DAY // train.step),
             extended,
         )
 
-    return OffSiteFit(Recipe(name, margin), train, history, horizon)
+    return OffSiteFit(Recipe(name, margin), train, history, horizon, leads)

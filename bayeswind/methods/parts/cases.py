@@ -1,5 +1,6 @@
 """What was known at an origin about a later time, as plain arrays."""
 
+from copy import copy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -32,6 +33,11 @@ class Cases:
     error: np.ndarray = field(init=False)  # at the origin, of the point forecast made one such lead earlier
     fresh_error: np.ndarray = field(init=False)  # at the origin, of the one made a step earlier
 
+    def __getitem__(self, rows: slice) -> "Cases":
+        part = copy(self)
+        vars(part).update({name: values[rows] for name, values in vars(self).items()})
+        return part
+
     @property
     def speed(self) -> np.ndarray:
         return np.hypot(self.u, self.v)
@@ -47,7 +53,11 @@ class History:
     """A portfolio, ready to give the cases of any origins. No case holds anything later than its origin."""
 
     def __init__(self, portfolio: Portfolio) -> None:
-        self.portfolio = portfolio
+        self.portfolio, weather = portfolio, portfolio.weather
+        self.times, self.sites = portfolio.times.to_numpy(), portfolio.sites.index.tolist()
+        self.variables = weather.variables if weather else []
+        self.wind = weather.winds[0] if weather and weather.winds else ("u", "v")
+        self.quantiles = list(weather.quantile_levels) if weather else []
         self.measured = portfolio.power.to_numpy().astype(float)
         table, steps = pd.DataFrame(self.measured), np.arange(len(self.measured))[:, None]
         self.level = table.ewm(halflife=LEVEL_HALF_LIFE / portfolio.step, ignore_na=True).mean().to_numpy()
@@ -59,17 +69,17 @@ class History:
     def cases(self, origins: np.ndarray | int, leads: np.ndarray | int) -> Cases:
         rows, ahead = np.broadcast_arrays(np.atleast_1d(origins), leads)
         portfolio, weather = self.portfolio, self.portfolio.weather
-        issued = portfolio.times.to_numpy()[rows]
+        issued = self.times[rows]
         targets = issued + ahead * portfolio.step.to_timedelta64()
         hour = 2 * np.pi * ((targets - targets.astype("M8[D]")) / np.timedelta64(1, "D"))
 
         def known(name: str) -> np.ndarray:
-            if weather is None or name not in weather.variables:
-                return np.full((len(rows), len(portfolio.sites)), np.nan)
-            return weather.known(name, issued, targets, list(portfolio.sites.index))
+            if weather is None or name not in self.variables:
+                return np.full((len(rows), len(self.sites)), np.nan)
+            return weather.known(name, issued, targets, self.sites)
 
-        u, v = map(known, weather.winds[0] if weather and weather.winds else ("u", "v"))
-        quantiles = [known(name) for name in weather.quantile_levels] if weather else []
+        u, v = map(known, self.wind)
+        quantiles = [known(name) for name in self.quantiles]
         return Cases(
             rows,
             ahead,

@@ -1,6 +1,6 @@
 """The frame of every paper's method: for each lead a point forecast and a margin, joined by the copula."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Protocol
@@ -35,9 +35,19 @@ class Margin(Protocol):
         """Forecast by what has been learnt so far."""
 
 
+class Batch(Protocol):
+    """Work that the point models share, and that is quicker for all leads at once."""
+
+    def prepare(self, history: History, origins: np.ndarray) -> None: ...
+
+
 @dataclass(frozen=True)
 class Recipe:
-    """How to make each lead's parts. `needs_power` is false if the margins come ready-made."""
+    """How to make each lead's parts.
+
+    `needs_power` is false if the margins come ready-made. `batch` is shown each run of origins before
+    the point models are.
+    """
 
     name: str
     margin: Callable[[int], Margin]
@@ -45,6 +55,7 @@ class Recipe:
     totals_only: bool = False
     needs_next_point: bool = False
     needs_power: bool = True
+    batch: Batch | None = None
 
 
 def usable_history(name: str, train: Portfolio, least: int = coverage.LEAST_MEASUREMENTS) -> History:
@@ -52,12 +63,17 @@ def usable_history(name: str, train: Portfolio, least: int = coverage.LEAST_MEAS
     return History(train.select(coverage.usable_sites(name, train, train.power.notnull().to_numpy(), least)))
 
 
-def anchor_leads(history: History, horizon: int) -> list[int]:
+def anchor_leads(history: History, horizon: int, chosen: Sequence[int] | None = None) -> list[int]:
     """The leads that get a model: each at first, then ever fewer, and none past a third of the data.
 
-    The last is at least a day, for the sake of sites whose latest measurement is old.
+    The last is at least a day, for the sake of sites whose latest measurement is old. A user's
+    `chosen` leads replace all but the first.
     """
     check_count("horizon", horizon)
+    if chosen is not None:
+        for lead in chosen:
+            check_count("A lead", lead)
+        return sorted({1, *chosen})
     counts = np.isfinite(history.measured).sum(axis=0)
     reach = max(1, int(np.median(counts)) // 3)
     leads = list(range(1, min(horizon, EVERY_LEAD_UP_TO, reach) + 1))
@@ -66,16 +82,24 @@ def anchor_leads(history: History, horizon: int) -> list[int]:
     return sorted({*leads, min(max(leads[-1], DAY // history.portfolio.step), reach)})
 
 
+def with_next(leads: Sequence[int]) -> list[int]:
+    return sorted({*leads, *(lead + 1 for lead in leads)})
+
+
 class OnlineFit:
     """A `Fitted` whose `update` carries each recursion on through the new rows."""
 
-    def __init__(self, recipe: Recipe, train: Portfolio, history: History, horizon: int) -> None:
+    def __init__(
+        self, recipe: Recipe, train: Portfolio, history: History, horizon: int, leads: Sequence[int] | None
+    ) -> None:
         self.name, self.totals_only = recipe.name, recipe.totals_only
         self.needs_next_point, self.needs_power = recipe.needs_next_point, recipe.needs_power
         self.seen, self.history, self.horizon = train, history, horizon
         self.sites = list(history.portfolio.sites.index)
-        leads = anchor_leads(history, horizon)
-        self.points = {lead: recipe.point(lead) for lead in leads}
+        leads, self.batch = anchor_leads(history, horizon, leads), recipe.batch
+        self.points = {
+            lead: recipe.point(lead) for lead in (with_next(leads) if self.needs_next_point else leads)
+        }
         self.margins = {lead: recipe.margin(lead) for lead in leads}
         joined = sum(lead == number for number, lead in enumerate(leads, 1))
         self.copula = Copula(1 if self.totals_only else len(self.sites), leads, joined)
@@ -138,23 +162,31 @@ class OnlineFit:
             )
         return pd.DataFrame(self.copula.rank_correlation(lead), self.sites, self.sites)
 
-    def _learn(self, start: int) -> None:
-        history, origins = self.history, np.arange(start, len(self.seen.times))
+    def advance_points(self, history: History, start: int) -> Iterator[tuple[int, Cases]]:
+        """Take the point models through the origins from `start`, and give each lead's cases for its margin."""
+        origins = np.arange(start, len(history.times))
+        if self.batch:
+            self.batch.prepare(history, origins)
         points = {lead: model.learn(history.cases(origins, lead)) for lead, model in self.points.items()}
         errors = {
-            lead: history.measured[origins] - self._earlier_points[lead](points[lead]) for lead in points
+            lead: history.measured[origins] - self._earlier_points[lead](points[lead])
+            for lead in self.margins
         }
-        paths = []
-        for lead, margin in self.margins.items():
+        for lead in self.margins:
             cases = history.cases(origins, lead)
             cases.point, cases.error, cases.fresh_error = points[lead], errors[lead], errors[1]
             if self.needs_next_point:
-                cases.next_point = points[lead + 1] if lead + 1 in points else self._next_point(lead, cases)
-            scores = margin.learn(cases)
+                cases.next_point = points[lead + 1]
+            yield lead, cases
+
+    def _learn(self, start: int) -> None:
+        paths = []
+        for lead, cases in self.advance_points(self.history, start):
+            scores = self.margins[lead].learn(cases)
             self.copula.across_sites[lead].observe(scores)
             if lead in self._to_common_origin:
                 paths.append(self._to_common_origin[lead](scores))
-            self._latest_errors[lead] = errors[lead][-1]
+            self._latest_errors[lead] = cases.error[-1].copy()
         self.copula.across_leads.observe(np.stack(paths, axis=-1))
         if self.horizon > len(paths):
             self.copula.observe_series(
@@ -168,12 +200,8 @@ class OnlineFit:
         cases.error = np.broadcast_to(self._latest_errors[anchor], cases.point.shape)
         cases.fresh_error = np.broadcast_to(self._latest_errors[1], cases.point.shape)
         if self.needs_next_point:
-            cases.next_point = self._next_point(anchor, cases)
+            cases.next_point = self.points[anchor + 1].predict(self.history.cases(cases.origin, leads + 1))
         return self.margins[anchor].predict(cases)
-
-    def _next_point(self, anchor: int, cases: Cases) -> np.ndarray:
-        model = self.points.get(anchor + 1, self.points[anchor])
-        return model.predict(self.history.cases(cases.origin, cases.lead + 1))
 
     def _notes(self, horizon: int) -> list[str]:
         notes = coverage.site_notes(self.seen, self.sites)

@@ -1,5 +1,6 @@
 """Scenarios from adapted resampling or a user's own quantiles, and the direct forecast of the total."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,11 +57,16 @@ class GivenMargin:
 
 
 def fit_scenarios(
-    train: Portfolio, *, horizon: int, new_sites: pd.DataFrame | None, seed: int | None
+    train: Portfolio,
+    *,
+    horizon: int,
+    new_sites: pd.DataFrame | None,
+    seed: int | None,
+    leads: Sequence[int] | None = None,
 ) -> OnlineFit:
     """Join the weather table's columns of quantiles or, if it has none, those of adapted resampling."""
     if train.weather is None or not (columns := train.weather.quantile_levels):
-        return _fit_resampling("copula", train, horizon, seed, totals_only=False)
+        return _fit_resampling("copula", train, horizon, seed, leads, totals_only=False)
     if len(set(columns.values())) != len(columns) or len(columns) < 2:
         raise InputError(
             f"The quantile columns are {', '.join(columns)}. Give two or more different levels, such as q10 and q90."
@@ -69,18 +75,28 @@ def fit_scenarios(
         raise InputError(f"Your quantiles reach {largest:g}. Give them as shares of capacity, from 0 to 1.")
     levels = np.array(list(columns.values()))
     recipe = Recipe("copula", lambda lead: GivenMargin(lead, levels, train.sites.index), needs_power=False)
-    return OnlineFit(recipe, train, usable_history("copula", train, least=0), horizon)
+    return OnlineFit(recipe, train, usable_history("copula", train, least=0), horizon, leads)
 
 
 def fit_total(
-    train: Portfolio, *, horizon: int, new_sites: pd.DataFrame | None, seed: int | None
+    train: Portfolio,
+    *,
+    horizon: int,
+    new_sites: pd.DataFrame | None,
+    seed: int | None,
+    leads: Sequence[int] | None = None,
 ) -> OnlineFit:
     """Adapted resampling around the sum of the sites' point forecasts."""
-    return _fit_resampling("resampled-total", train, horizon, seed, totals_only=True)
+    return _fit_resampling("resampled-total", train, horizon, seed, leads, totals_only=True)
 
 
 def _fit_resampling(
-    name: str, train: Portfolio, horizon: int, seed: int | None, totals_only: bool
+    name: str,
+    train: Portfolio,
+    horizon: int,
+    seed: int | None,
+    leads: Sequence[int] | None,
+    totals_only: bool,
 ) -> OnlineFit:
     history, rng = usable_history(name, train), np.random.default_rng(seed)
     parts = weights(history.portfolio.sites) if totals_only else None
@@ -88,4 +104,4 @@ def _fit_resampling(
     def margin(lead: int) -> ResampledMargin:
         return ResampledMargin(AdaptedResampling(lead, DAY // train.step, rng), parts)
 
-    return OnlineFit(Recipe(name, margin, totals_only=totals_only), train, history, horizon)
+    return OnlineFit(Recipe(name, margin, totals_only=totals_only), train, history, horizon, leads)
