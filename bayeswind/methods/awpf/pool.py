@@ -65,7 +65,8 @@ class Members:
 
     def __init__(self, pool: Pool, leads: list[int]) -> None:
         self.pool, self.leads = pool, np.array(leads)
-        self.first, self.ready = 0, np.empty(0)
+        self.first = 0
+        self.ready: np.ndarray = np.empty(0)
 
     def prepare(self, history: History, origins: np.ndarray) -> None:
         origins = origins if len(origins) * len(self.leads) <= MOST_PREPARED else origins[-1:]

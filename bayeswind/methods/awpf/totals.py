@@ -20,7 +20,7 @@ FOLDS = 5
 
 
 class ClusterTotal(Protocol):
-    """A total as a rising function of a standard normal. `forecasts` are (row, site, this lead and the next)."""
+    """A total as a rising function of a standard normal. `forecasts` are (row, site, lead and next lead)."""
 
     def __init__(
         self, forecasts: np.ndarray, total: np.ndarray, weights: np.ndarray, criterion: str

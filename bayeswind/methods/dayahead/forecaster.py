@@ -66,8 +66,8 @@ class DayAheadFit:
         blind = np.isnan(quantiles[..., 0])
         if blind.all():
             raise InputError(
-                f"{NAME} has no wind forecast for the times after {iso(self.seen.origin)}. Give winds for them, "
-                "issued by then, or choose an earlier origin with --at."
+                f"{NAME} has no wind forecast for the times after {iso(self.seen.origin)}. "
+                "Give winds for them, issued by then, or choose an earlier origin with --at."
             )
         if blind.any():
             first = iso(self.seen.lead_times(horizon)[blind.any(axis=1).argmax()])

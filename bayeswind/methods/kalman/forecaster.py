@@ -47,7 +47,7 @@ class BandMargin:
         self.recent, self.band = Recent(steps or 1), np.array(CONSTANT_BAND)
 
     def learn(self, cases: Cases) -> np.ndarray:
-        bands = np.full(cases.point.shape, CONSTANT_BAND)
+        bands: np.ndarray = np.full(cases.point.shape, CONSTANT_BAND)
         if self.steps:
             table = pd.DataFrame(np.vstack([self.recent.rows.reshape(-1, bands.shape[1]), cases.measured]))
             spread = table.rolling(self.steps, min_periods=2).std().fillna(CONSTANT_BAND)

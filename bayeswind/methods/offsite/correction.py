@@ -3,7 +3,6 @@
 import numpy as np
 
 from bayeswind.methods.parts.cases import Cases
-from bayeswind.methods.parts.memory import Delay
 from bayeswind.methods.parts.regression import ConditionalRegression
 
 DIRECTIONS = np.arange(0.0, 360, 40)

@@ -23,7 +23,7 @@ MOST_KNOTS, CASES_PER_KNOT = 5, 60
 
 
 class ConditionalArch:
-    """Censored normals with σ² = α₀(p̂) + α₁(p̂) ε² + γ(p̂) ξ²: CP-ARCH, or CP-ARCHX with ξ (equations 9 to 13)."""
+    """Censored normals with σ² = α₀(p̂) + α₁(p̂) ε² + γ(p̂) ξ²: CP-ARCH, or with ξ CP-ARCHX."""
 
     def __init__(self, lead: int, power: np.ndarray) -> None:
         points = np.unique(np.nanquantile(power, np.delete(np.arange(21), 10) / 20).round(3))

@@ -121,5 +121,5 @@ def nearest(anchors: Iterable[int], lead: int) -> int:
 
 
 def strata(draws: int, rng: np.random.Generator) -> np.ndarray:
-    """One probability from each of `draws` equal slices: its middle, unless they are too few for the tails."""
+    """One probability from each of `draws` equal slices: its middle, unless there are few."""
     return (np.arange(draws) + (0.5 if draws >= FEW_DRAWS else rng.uniform(1e-9, 1, draws))) / draws

@@ -68,5 +68,5 @@ def site_notes(seen: Portfolio, usable: list[str]) -> list[str]:
     if len(left_out := seen.sites.index.difference(usable)):
         notes.append(f"Too little data to fit {listing(left_out)}: forecast as the mean of the other sites.")
     if len(seen.sites) > 1 and seen.sites["capacity_mw"].isna().all():
-        notes.append("There are no capacities, so the total weighs all sites equally.")
+        notes.append("There are no capacities, so totals weight the sites equally.")
     return notes

@@ -22,7 +22,7 @@ class Recent:
 
     def __init__(self, length: int) -> None:
         self.length = length
-        self.rows = np.empty(0)
+        self.rows: np.ndarray = np.empty(0)
 
     def add(self, rows: np.ndarray) -> np.ndarray:
         self.rows = (np.concatenate([self.rows, rows]) if len(self.rows) else rows)[-self.length :].copy()

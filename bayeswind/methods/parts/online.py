@@ -139,7 +139,7 @@ class OnlineFit:
     def quantiles(self, horizon: int, levels: np.ndarray) -> np.ndarray:
         """The margins themselves, (lead, usable site or total, level)."""
         leads = np.arange(1, horizon + 1)
-        anchors = np.array([nearest(self.margins, lead) for lead in leads])
+        anchors = np.array([nearest(self.margins, int(lead)) for lead in leads])
         parts = [self._predict(anchor, leads[anchors == anchor]).at(levels) for anchor in np.unique(anchors)]
         values, staleness = np.concatenate(parts), self.history.staleness[-1]
         if self.needs_power and staleness.any():  # an old measurement says no more than one a day ago would
@@ -163,7 +163,7 @@ class OnlineFit:
         return pd.DataFrame(self.copula.rank_correlation(lead), self.sites, self.sites)
 
     def advance_points(self, history: History, start: int) -> Iterator[tuple[int, Cases]]:
-        """Take the point models through the origins from `start`, and give each lead's cases for its margin."""
+        """Take the point models through the origins from `start`, and give each margin's cases."""
         origins = np.arange(start, len(history.times))
         if self.batch:
             self.batch.prepare(history, origins)
@@ -210,16 +210,14 @@ class OnlineFit:
         if not self.needs_power:
             return notes
         if horizon > (reach := max(self.margins)):
-            notes.append(
-                f"The window is short: leads past {reach} use that lead's errors, and may be too narrow."
-            )
+            notes.append(f"The window is short: leads past {reach} use its errors, and may be too narrow.")
         if stale := [site for site, age in zip(self.sites, self.history.age[-1], strict=True) if age]:
             notes.append(f"No measurement at the origin for {listing(stale)}: their forecasts are wider.")
         if self.seen.weather is not None:
             cases = self.history.cases(len(self.seen.times) - 1, np.arange(1, horizon + 1))
             if (blind := np.isnan(cases.u) & np.isnan(cases.given)).any():
                 notes.append(
-                    f"No wind or point forecast for {blind.mean():.0%} of the sites and leads. Those come from "
-                    "power alone, and are too narrow if past forecasts had weather."
+                    f"No wind or point forecast for {blind.mean():.0%} of the sites and leads. "
+                    "Those come from power alone, and are too narrow if past forecasts had weather."
                 )
         return notes

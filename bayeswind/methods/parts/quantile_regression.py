@@ -44,8 +44,8 @@ def _simplex(columns: np.ndarray, y: np.ndarray, levels: np.ndarray) -> np.ndarr
         for _ in range(MOST_PIVOTS):
             for case in range(count):
                 signs[case] = level - (residuals[case] < 0)
-            for case in basis:
-                signs[case] = 0.0
+            for j in range(size):
+                signs[basis[j]] = 0.0
             pull = edges @ (columns @ signs)
             leaving, direction, slope = -1, 0.0, -1e-9
             for j in range(size):

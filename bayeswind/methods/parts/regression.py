@@ -47,8 +47,10 @@ class ConditionalRegression:
         return self._run(x, z, x, z, np.full(z.shape, np.nan))
 
     def _run(self, *arrays: np.ndarray) -> np.ndarray:
-        plain = (np.array(each, float, order="C") for each in arrays)
-        return _recurse(*plain, self.sums, self.points, self.bandwidths, *self.settings)  # type: ignore[call-arg]
+        x, z, earlier_x, earlier_z, y = (np.array(each, float, order="C") for each in arrays)
+        return _recurse(
+            x, z, earlier_x, earlier_z, y, self.sums, self.points, self.bandwidths, *self.settings
+        )
 
 
 def _conditions(z: np.ndarray | None, x: np.ndarray) -> np.ndarray:

@@ -48,7 +48,7 @@ class SampledErrors(ABC):
 
     def _refit(self) -> None:
         rows = self.sample.rows
-        known = np.isfinite(rows).all(axis=-1)
+        known = np.isfinite(rows.sum(axis=-1))
         if known.sum() < LEAST_CASES:
             return
         ages = np.broadcast_to(np.arange(len(rows))[::-1, None], known.shape)

@@ -92,8 +92,8 @@ def fit_coupled(
     name, steps = f"{entry.name}+copula", len(train.times)
     if steps // 2 < horizon + LEAST_ORIGINS:
         raise InputError(
-            f"{name} needs {2 * (horizon + LEAST_ORIGINS)} steps to score forecasts of {horizon} leads, and has "
-            f"{steps}. Give a longer window or a shorter horizon."
+            f"{name} needs {2 * (horizon + LEAST_ORIGINS)} steps to score forecasts of {horizon} leads, "
+            f"and has {steps}. Give a longer window or a shorter horizon."
         )
     first, *later = np.unique(np.linspace(steps // 2, steps - horizon, origins).astype(int))
     start = train.window(train.times[first - 1].tz_localize("UTC"))

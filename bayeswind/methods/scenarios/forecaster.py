@@ -50,8 +50,8 @@ class GivenMargin:
         if len(missing := np.argwhere(np.isnan(cases.given_quantiles))):
             row, site, _ = missing[0]
             raise InputError(
-                f"Your quantiles for {self.sites[site]!r} at lead {cases.lead[row]} are missing, or were issued "
-                "after the origin. Give them for every site and lead, or shorten the horizon."
+                f"Your quantiles for {self.sites[site]!r} at lead {cases.lead[row]} are missing, or were "
+                "issued after the origin. Give them for every site and lead, or shorten the horizon."
             )
         return Quantiles.rearranged(self.levels, cases.given_quantiles)
 
@@ -69,7 +69,8 @@ def fit_scenarios(
         return _fit_resampling("copula", train, horizon, seed, leads, totals_only=False)
     if len(set(columns.values())) != len(columns) or len(columns) < 2:
         raise InputError(
-            f"The quantile columns are {', '.join(columns)}. Give two or more different levels, such as q10 and q90."
+            f"The quantile columns are {', '.join(columns)}. "
+            "Give two or more different levels, such as q10 and q90."
         )
     if (largest := train.weather.table[list(columns)].max().max()) > LARGEST_SHARE:
         raise InputError(f"Your quantiles reach {largest:g}. Give them as shares of capacity, from 0 to 1.")

@@ -1,0 +1,163 @@
+"""The companion papers' main claims, and every forecaster that uses winds, on GEFCom2012.
+
+    python benchmarks/companion_claims.py $DATA/gefcom2012
+
+Each method is fitted on the first 5,000 hours and then taken through the rest, forecasting every 11 hours.
+Only five leads are modelled, and point forecasts are made for all origins in one pass, which is many
+times quicker than a backtest. No forecast sees anything later than its origin.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayeswind as bw
+from bayeswind.methods.parts.cases import History
+from bayeswind.methods.parts.copula import strata, symmetric_root
+from bayeswind.verify.comparison import diebold_mariano
+
+LEADS = [1, 2, 4, 8, 24]
+TRAINING, EVERY, DRAWS = 5000, 11, 200
+RANKED_EVERY = 4  # origins; day-ahead and the baselines forecast in the ordinary, slower way
+PERCENTILES, NOMINAL = np.arange(1, 100) / 100, np.arange(1, 20) / 20
+WEEKLY = {"refit_days": 7}
+VARIANTS = {
+    **{name: (name, WEEKLY) for name in ("local-QR", "CP-QR", "CP-QR-X", "CP-ARCH", "CP-ARCHX")},
+    "CP-QR, own errors only": ("CP-QR", WEEKLY | {"off_site": False}),
+    **{
+        name: (name, {})
+        for name in ("copula", "resampled-total", "kalman", "kalman-ref", "kalman-pers", "kalman-const")
+    },
+    "kalman, no filter": ("kalman", {"filtered": False}),
+    **{name: (name, {}) for name in ("cp-AWPF", "cp-AWPF-unclustered", "dd-AWPF", "QR-total")},
+}
+
+
+def score(ordered: np.ndarray, outcome: np.ndarray) -> dict[str, np.ndarray]:
+    """Scores of sorted draws (origin, site, draw), as means over sites. A tie shares its rank."""
+    outcome, count = outcome[..., None], ordered.shape[-1]
+    spread = ordered @ (2 * np.arange(count) - count + 1) / count**2
+    misses = outcome - ordered[..., (PERCENTILES * count).astype(int)]
+    low, high = (ordered < outcome).mean(-1, keepdims=True), (ordered <= outcome).mean(-1, keepdims=True)
+    below = ((NOMINAL - low) / (high - low + 1e-9)).clip(0, 1)
+    return {
+        "crps": 100 * (np.abs(ordered - outcome).mean(-1) - spread).mean(1),
+        "pinball": 100 * np.maximum(PERCENTILES * misses, (PERCENTILES - 1) * misses).mean((1, 2)),
+        "below": 100 * below.mean(1),
+    }
+
+
+def score_scenarios(scenarios: np.ndarray, outcome: np.ndarray, totals_only: bool) -> dict[str, dict]:
+    total = score(np.sort(scenarios.mean(1, keepdims=True)), outcome.mean(1, keepdims=True))
+    return {"total": total} | ({} if totals_only else {"farm": score(np.sort(scenarios), outcome)})
+
+
+def replay(portfolio: bw.Portfolio, origins: np.ndarray, name: str, options: dict, shared: dict) -> dict:
+    """Scores by lead and level. `shared` keeps the point forecasts that several methods have in common."""
+    entry, history, rng = bw.forecaster(name), History(portfolio), np.random.default_rng(0)
+    train = portfolio.window(portfolio.times[TRAINING - 1])
+    fit = entry.with_options(leads=LEADS, **options).fit(train, horizon=max(LEADS), seed=0)
+    if (family := type(fit.points[1])) not in shared:
+        shared[family] = dict(fit.advance_points(history, TRAINING))
+    scores, levels = {}, strata(DRAWS, rng)
+    for lead, cases in shared[family].items():
+        margin, tracked, scenarios = fit.margins[lead], fit.copula.across_sites[lead], []
+        for start, stop in zip(np.r_[0, origins + 1 - TRAINING], origins + 1 - TRAINING, strict=False):
+            tracked.observe(margin.learn(cases[start:stop]))
+            ordered = margin.predict(cases[stop - 1 : stop]).at(levels)[0]
+            ranks = (
+                (symmetric_root(tracked.correlation) @ rng.standard_normal(ordered.shape)).argsort().argsort()
+            )
+            scenarios.append(np.take_along_axis(ordered, ranks, axis=1))
+        scores[lead] = score_scenarios(
+            np.array(scenarios), history.measured[origins + lead], entry.totals_only
+        )
+    return scores
+
+
+def forecast_in_turn(portfolio: bw.Portfolio, origins: np.ndarray, name: str) -> dict:
+    entry, paths = bw.forecaster(name), []
+    fit = entry.fit(
+        portfolio.window(portfolio.times[TRAINING - 1], entry.history), horizon=max(LEADS), seed=0
+    )
+    for origin in origins:
+        fit = fit.update(portfolio.window(portfolio.times[origin], 2 * EVERY * RANKED_EVERY))
+        paths.append(
+            fit.forecast(max(LEADS), draws=DRAWS, seed=int(origin)).power.to_numpy().transpose(1, 2, 0)
+        )
+    measured = portfolio.power.to_numpy()
+    return {
+        lead: score_scenarios(np.array(paths)[:, lead - 1], measured[origins + lead], False) for lead in LEADS
+    }
+
+
+def report(results: dict, ranked_only: dict) -> None:
+    def show(title: str, cell, rows) -> None:
+        table = pd.DataFrame({lead: {row: cell(row, lead) for row in rows} for lead in LEADS})
+        print(f"\n{title}, by lead in hours\n{table.round(2).to_string()}")
+
+    def gain(level: str, measure: str):
+        def cell(pair: tuple[str, str], lead: int) -> str:
+            ours, theirs = (results[name][lead][level][measure] for name in pair)
+            _, p_value = diebold_mariano(ours - theirs, lead // EVERY)
+            return f"{100 * (1 - ours.mean() / theirs.mean()):.1f}{'*' if p_value < 0.05 else ' '}"
+
+        return cell
+
+    def deviation(level: str):
+        return lambda name, lead: np.abs(results[name][lead][level]["below"].mean(0) - 100 * NOMINAL).mean()
+
+    def inside(name: str, lead: int) -> str:
+        below = results[name][lead]["farm"]["below"].mean(0)
+        return f"{below[14] - below[4]:.1f} / {below[18] - below[0]:.1f}"
+
+    pairs = [(name, "local-QR") for name in list(VARIANTS)[1:6]]
+    show("Tastu: % gain in farm CRPS (* is p < 0.05)", gain("farm", "crps"), pairs)
+    show("Papaefthymiou: % gain in the total's CRPS", gain("total", "crps"), [("copula", "resampled-total")])
+    show("Mean distance from nominal, in points", deviation("total"), ["copula", "resampled-total"])
+    pairs = [("cp-AWPF", name) for name in ("cp-AWPF-unclustered", "dd-AWPF", "QR-total")]
+    show("Sun: % gain in the total's pinball loss", gain("total", "pinball"), pairs)
+    kalman = [name for name in VARIANTS if name.startswith("kalman")]
+    show("Stathopoulos: % inside the 50% / 90% bands", inside, kalman)
+    show("Mean distance from nominal, in points", deviation("farm"), kalman)
+    show("% gain in farm CRPS", gain("farm", "crps"), [("kalman", name) for name in kalman[1:]])
+
+    columns = [(level, lead) for level in ("farm", "total") for lead in LEADS]
+    rows = {
+        name: [
+            by_lead[lead][level]["crps"][::stride].mean() if level in by_lead[lead] else np.nan
+            for level, lead in columns
+        ]
+        for group, stride in ((results, RANKED_EVERY), (ranked_only, 1))
+        for name, by_lead in group.items()
+        if "," not in name
+    }
+    table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(columns)).T
+    order = table["total"].mean(axis=1).sort_values().index
+    print(
+        f"\nCRPS in % of capacity, at every {RANKED_EVERY}th origin\n{table.loc[order].round(2).to_string()}"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("data", type=Path)
+    data = parser.parse_args().data
+    portfolio = bw.read_portfolio(
+        data / "power.csv.gz", data / "sites.csv", units="share", timezone="UTC", weather=data / "nwp.csv.gz"
+    )
+    origins, shared, results = np.arange(TRAINING + EVERY, len(portfolio.times) - max(LEADS), EVERY), {}, {}
+    for label, (name, options) in VARIANTS.items():
+        results[label] = replay(portfolio, origins, name, options, shared)
+        print(f"{label}: {len(origins)} origins", flush=True)
+    ranked = origins[::RANKED_EVERY]
+    report(
+        results,
+        {name: forecast_in_turn(portfolio, ranked, name) for name in ("day-ahead", "persistence", "var")},
+    )
+
+
+if __name__ == "__main__":
+    main()
