@@ -53,6 +53,8 @@ class Folder:
                     f"{self.path} holds a study with other settings or data (it differs in: "
                     f"{', '.join(changed)}). Give a new folder, or the same settings and data to resume it."
                 )
+            for left_by_a_kill in self.path.glob("*/*/.partial-*"):
+                left_by_a_kill.unlink(missing_ok=True)
         elif any(
             (self.path / name).exists() for name in ("windows", "forecasts", "scores.csv", "report.html")
         ):

@@ -14,23 +14,29 @@ SECONDS_BETWEEN_LINES = 30
 @contextmanager
 def show_progress(done: int, total: int, shown: bool = True) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with each number of forecasts finished. A log gets lines in place of a bar."""
-    console, resumed, started = Console(stderr=True, quiet=not shown, highlight=False), done, time.monotonic()
-    printed = started - SECONDS_BETWEEN_LINES
+    console = Console(stderr=True, quiet=not shown, highlight=False)
     live = shown and console.is_terminal
     bar = Progress(BarColumn(), TextColumn("{task.description}"), console=console, disable=not live)
     line = bar.add_task(f"{done:,} of {total:,} forecasts", total=total, completed=done)
+    printed = time.monotonic() - SECONDS_BETWEEN_LINES
+    first: tuple[float, int] | None = None
 
     def advance(count: int) -> None:
-        nonlocal done, printed
+        nonlocal done, printed, first
         done, now = done + count, time.monotonic()
-        left = timedelta(seconds=round((now - started) / (done - resumed) * (total - done)))
-        text = f"{done:,} of {total:,} forecasts, {left} left"
+        text = f"{done:,} of {total:,} forecasts"
+        if first is None:  # its time went on imports and compiling, so the pace is measured from its end
+            first = now, done
+        else:
+            text += (
+                f", {timedelta(seconds=round((now - first[0]) / (done - first[1]) * (total - done)))} left"
+            )
         bar.update(line, completed=done, description=text)
         if not live and (done == total or now - printed >= SECONDS_BETWEEN_LINES):
             console.print(text)
             printed = now
 
-    if resumed:
-        console.print(f"Resuming: {resumed:,} of {total:,} forecasts are done already.")
+    if done:
+        console.print(f"Resuming: {done:,} of {total:,} forecasts are done already.")
     with bar if live else nullcontext():
         yield advance

@@ -45,33 +45,38 @@ def run_in_processes(tasks: Iterable[Task], folder: Folder, advance: Advance, jo
 
 def run_on_cluster(tasks: Iterable[Task], folder: Folder, advance: Advance, client: Any) -> None:
     """Workers send their windows back, so they need no shared disk. Dask reruns the tasks of a lost one."""
+    for window in _from_cluster(iter(tasks), client):
+        folder.store(window)
+        advance(1)
+
+
+def _from_cluster(waiting: Iterator[Task], client: Any) -> Iterator[Window]:
     from distributed import KilledWorker, as_completed
 
-    waiting, in_hand, finished = iter(tasks), {}, as_completed(loop=client.loop)
-    while True:
-        room = 2 * max(1, len(client.nthreads())) - len(in_hand)
-        for task in islice(waiting, max(0, room)):
-            # Wrapped, because Dask would take a dataclass apart in search of futures.
-            future = client.submit(_Parcel(task).run, pure=False)
-            in_hand[future] = task
-            finished.add(future)
-        if not in_hand:
-            return
-        future = next(finished)
-        task = in_hand.pop(future)
-        try:
-            windows = future.result()
-        except KilledWorker:
-            windows = [Window(task.model.name, key, error=_DIED) for key in task.wanted]
-        except Exception as error:
-            raise InputError(
-                f"The cluster could not run a window ({explain(error)}). Check that the scheduler is up and "
-                "that it and each worker have this release of bayeswind, then run again to resume."
-            ) from error
-        for window in windows:
-            folder.store(window)
-        future.release()
-        advance(len(windows))
+    in_hand: dict[Any, Task] = {}
+    finished = as_completed(loop=client.loop)
+    try:
+        while True:
+            room = 2 * max(1, len(client.nthreads())) - len(in_hand)
+            for task in islice(waiting, max(0, room)):
+                # Wrapped, because Dask would take a dataclass apart in search of futures.
+                future = client.submit(_Parcel(task).run, pure=False)
+                in_hand[future] = task
+                finished.add(future)
+            if not in_hand:
+                return
+            future = next(finished)
+            task = in_hand.pop(future)
+            try:
+                yield from future.result()
+            except KilledWorker:
+                yield from (Window(task.model.name, key, error=_DIED) for key in task.wanted)
+            future.release()
+    except Exception as error:
+        raise InputError(
+            f"The cluster could not run a window ({explain(error)}). Check that the scheduler is up and "
+            "that it and each worker have this release of bayeswind, then run again to resume."
+        ) from error
 
 
 @contextmanager

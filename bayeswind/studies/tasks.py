@@ -100,9 +100,7 @@ class Chain:
     def _fitted(self, key: str, origin: pd.Timestamp) -> list[Fitted]:
         return [
             self.model.fit(
-                self.portfolio.select(known).window(
-                    origin.tz_localize("UTC"), self.scheme.history(self.model)
-                ),
+                self.portfolio.select(known).window(origin, self.scheme.history(self.model)),
                 horizon=self.scheme.horizon,
                 new_sites=held_out,
                 seed=self._seed(key, "fit", fold),

@@ -71,7 +71,7 @@ def test_each_model_gets_its_own_history_and_is_updated_between_fits(farms, toy)
     def hook(event, data):
         calls.append((event, len(data.times), farms.times.get_loc(data.origin)))
 
-    zoned, origins = replace(farms, timezone="UTC+8"), farms.times[[100, 110, 130, 135]].tz_localize("UTC")
+    zoned, origins = replace(farms, timezone="UTC+8"), farms.times[[100, 110, 130, 135]]
     bw.backtest(zoned, [toy(hook=hook)], origins=origins, refit_every=3, **QUICK)
     learning = [call for call in calls if call[0] != "forecast"]
     assert learning == [("fit", 50, 100), ("update", 10, 110), ("update", 20, 130), ("fit", 50, 135)]
@@ -137,8 +137,10 @@ def test_a_stopped_run_resumes_to_the_same_results(farms, toy, tmp_path):
     assert bw.load_study(tmp_path / "a").windows == 5
     damaged = min((tmp_path / "a" / "windows" / "toy").iterdir())
     damaged.write_bytes(damaged.read_bytes()[:300])
+    (stray := damaged.with_name(".partial-0.npz")).touch()
     stop[0] = None
     resumed = run("a")
+    assert not stray.exists()
     assert len(forecasts) == resumed.windows + 1 == 10
     pd.testing.assert_frame_equal(resumed.scores, run("b").scores)
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from bayeswind.data.errors import InputError
 from bayeswind.data.links import inverse_soft_logit, soft_logit
 from bayeswind.data.portfolio import Portfolio
-from bayeswind.data.errors import InputError
 from bayeswind.data.projection import distances_km
 from bayeswind.data.sites import join_new_sites, place_columns
 from bayeswind.methods.baselines import history
