@@ -1,7 +1,7 @@
 """Written dates and clock times to what the clock on the wall showed."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -60,7 +60,7 @@ _LIKE_DATE = re.compile(
     r"\"?(?:[a-z]{3,9},? )?(?:"
     r"\d{1,4}([-/.])\d\d?\1(?:\d{4}|\d\d?)(?!\d)|\d{4} ?[年년]|\d{8}[t _]\d"
     rf"|\d\d?(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*\d\d"
-    rf"|{_MONTH}[-/. ]+\d\d?[a-z]*[-/., ]+\d\d|\d{{4}}[-/ ]{_MONTH})"
+    rf"|{_MONTH}[-/. ]+\d\d?[a-z]*[-/., ]+(?:\d{{4}}|\d\d \d\d?:)|\d{{4}}[-/ ]{_MONTH})"
 )
 
 
@@ -72,17 +72,19 @@ class UnknownOrder(InputError):
 class Clock:
     """Times as written, NaT where unreadable, with their offsets in seconds, NaN where none is given.
 
-    `zone` is a label on the times that is no fixed offset, such as CET/CEST.
+    `zone` is a label on the times that is no fixed offset, such as CET/CEST. The `order` of day and
+    month `is_guess` if it rests only on a few days following one another.
     """
 
     wall: np.ndarray
     offset: np.ndarray
     zone: str | None = None
     order: str | None = None
+    is_guess: bool = False
     is_interval: bool = False
 
     def take(self, rows: np.ndarray) -> "Clock":
-        return Clock(self.wall[rows], self.offset[rows], self.zone, self.order, self.is_interval)
+        return replace(self, wall=self.wall[rows], offset=self.offset[rows])
 
 
 def looks_like_date(cell: str) -> bool:
@@ -109,15 +111,16 @@ def parse_dates(texts: list[str], order: str | None = None) -> Clock:
     )
     hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
     seconds = np.round(hour * 3600 + minute * 60 + second).astype("timedelta64[s]")
-    days, order = _days(parts, texts, order)
+    days, order, is_guess = _days(parts, texts, order)
     offset, zone = _offsets(parts)
-    return Clock(np.where(valid, days + seconds, NAT), offset, zone, order, is_interval)
+    return Clock(np.where(valid, days + seconds, NAT), offset, zone, order, is_guess, is_interval)
 
 
 def _interval_starts(text: pa.Array) -> tuple[pa.Array, bool]:
-    # 00:00-01:00 looks like an offset, but no zone has as many offsets as a day has hours.
-    tails = pc.extract_regex(text, r" \d\d?(?::\d\d)?-(?P<tail>\d\d?(?::\d\d)?)$").drop_null()
-    if len(pc.unique(tails.field("tail"))) > 2:
+    # 00:00-01:00 looks like a time and its offset, but an offset does not move on with the clock.
+    ends = pc.extract_regex(text, r" (?P<start>\d\d?(?::\d\d)?)-(?P<end>\d\d?(?::\d\d)?)$").drop_null()
+    starts, stops = (len(pc.unique(ends.field(name))) for name in ("start", "end"))
+    if stops > 2 or starts == stops == 2:
         text = pc.replace_substring_regex(text, r"-(\d\d?(:\d\d)?)$", r" - \1")
     if not pc.any(pc.match_substring_regex(text, _INTERVAL)).as_py():
         return text, False
@@ -138,8 +141,10 @@ def _number(part: pa.Array) -> np.ndarray:
     return np.array(numbers, float)[coded.indices.to_numpy()]
 
 
-def _days(parts: dict[str, pa.Array], texts: list[str], told: str | None) -> tuple[np.ndarray, str | None]:
-    """The dates, and the order of day and month if any date left that open."""
+def _days(
+    parts: dict[str, pa.Array], texts: list[str], told: str | None
+) -> tuple[np.ndarray, str | None, bool]:
+    """The dates, the order of day and month if any date left that open, and whether that is a guess."""
     a, b, c = (_number(parts[name]) for name in "abc")
     long_first, long_last = (pc.utf8_length(parts[name]).to_numpy() == 4 for name in "ac")
     first, last = (
@@ -149,20 +154,22 @@ def _days(parts: dict[str, pa.Array], texts: list[str], told: str | None) -> tup
     is_open = (a >= 0) & ~long_first & ~((b < 0) & long_last)
     days = np.select([long_first, a < 0], [readings["ymd"], readings["mdy"]], readings["dmy"])
     if not is_open.any():
-        return days, None
+        return days, None, False
     if long_last[is_open].any():
         del readings["ymd"]
     faults = {order: np.isnat(dates[is_open]).sum() for order, dates in readings.items()}
     fitting = {order: readings[order][is_open] for order in readings if faults[order] == min(faults.values())}
     dotted = pc.all(pc.starts_with(parts["mark"].filter(is_open), ".")).as_py()
     order = told if told in fitting else _settle(fitting, dotted, texts[np.flatnonzero(is_open)[0]])
-    return np.where(is_open, readings[order], days), order
+    distinct = [np.unique(dates) for dates in fitting.values()]
+    is_guess = told not in fitting and not dotted and len(distinct) > 1 and 1 < len(distinct[0]) <= 12
+    return np.where(is_open, readings[order], days), order, is_guess
 
 
 def _settle(fitting: dict[str, np.ndarray], dotted: bool, example: str) -> str:
     """Read in the wrong order, days that follow one another fall a month or a year apart."""
     if dotted and "dmy" in fitting:
-        fitting.pop("mdy", None)
+        return "dmy"
     first = next(iter(fitting))
     if all(np.array_equal(dates, fitting[first], equal_nan=True) for dates in fitting.values()):
         return first

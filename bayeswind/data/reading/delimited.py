@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection
 from itertools import islice
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
@@ -112,10 +113,11 @@ def _cells(
         return "skip"
 
     columns = [str(number) for number in range(width)]
+    block_size = int(np.clip(width * 8000, 1 << 20, 1 << 25))  # about a thousand rows of a wide table
     try:
         read = arrow_csv.read_csv(
             pa.BufferReader(content),
-            arrow_csv.ReadOptions(column_names=columns, use_threads=False, block_size=1 << 25),
+            arrow_csv.ReadOptions(column_names=columns, use_threads=False, block_size=block_size),
             arrow_csv.ParseOptions(
                 delimiter=separator,
                 newlines_in_values=True,

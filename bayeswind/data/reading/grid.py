@@ -15,7 +15,7 @@ from bayeswind.data.reading.table import Log, counted
 from bayeswind.data.times import describe_step, iso
 
 DAY = 86_400
-_CELLS_AT_ONCE = 4_000_000
+_CELLS_AT_ONCE = 100_000  # fits the processor's cache
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,10 @@ def fill_grid(blocks: Sequence[Block], grid: Grid, sites: pd.Index, log: Log) ->
 
 
 def _differ(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    return np.abs(one - other) > 1e-9 * np.abs(other)
+    """Where two values disagree by more than rounding. NaN disagrees with nothing."""
+    differ = (one < other) | (one > other)
+    differ[differ] = ~np.isclose(one[differ], other[differ], rtol=1e-9, atol=0)
+    return differ
 
 
 def _conflict(blocks: Sequence[Block], grid: Grid, slot: int, site: str) -> InputError:
@@ -177,7 +180,10 @@ def _telling_column(block: Block, row: int, other_row: int) -> str | None:
         one, other = (str(cell) for cell in block.table.cells[column].iloc[[row, other_row]])
         if column not in block.columns and fold(one) != fold(other) and re.match(r"[^\W\d]", one):
             kinds = ", ".join(block.table.texts(column)[1][:8])
-            return f"The rows differ in {column!r} ({kinds}): keep one kind with --where '{column}=KIND'."
+            return (
+                f"The rows differ in {column!r} ({kinds}): keep one kind with --where '{column}=KIND', "
+                "or give it as --site-column."
+            )
     return None
 
 

@@ -54,7 +54,7 @@ def find_header(head: list[list[str]], name: str, options: Options, expected: Co
             return (0,)
         if sum(map(looks_like_date, texts)) and not _dates_across(row):
             return (0,)
-        if not roles and not row[0] and not texts and number > min(rows):
+        if not roles and not texts and number > min(rows) and not set(row) & set(expected):
             return (0,)
         leads_data = any(has_data.get(later) for later in range(number + 1, number + 5))
         reach = len(row) == widest

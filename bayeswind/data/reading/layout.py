@@ -86,13 +86,7 @@ def read_block(table: Table, roster: Roster, units: str | None, options: Options
         columns, sites = list(chosen), list(chosen.values())
         codes, series = np.arange(len(sites))[None, :], np.zeros(len(table.cells), np.int8)
     check_grid_size(1, len(sites))
-    in_name = [site_column is None and column == site for column, site in zip(columns, sites, strict=False)]
-    stated = [
-        split_unit(table.units.get(column, ""))[1] if named else table.unit(column)
-        for column, named in zip(columns, in_name, strict=True)
-    ]
-    if found := re.search(r"(?i)\bunits?\W+([kmg]wh?)\b", table.preamble):
-        stated = [unit or found[1].lower() for unit in stated]
+    stated = _stated_units(table, columns, () if site_column else sites)
     values = np.empty((len(columns), len(table.cells))).T
     for number, (column, unit) in enumerate(zip(columns, stated, strict=True)):
         unit = units or unit or "mw"
@@ -105,6 +99,27 @@ def read_block(table: Table, roster: Roster, units: str | None, options: Options
     if not len(times):
         raise InputError(f"{table.name} has no row with a time and a value. Export it again with its data.")
     return Block(table, times, sites, codes, values, columns, stated, starts)
+
+
+def _stated_units(table: Table, columns: list[str], sites: Sequence[str]) -> list[str | None]:
+    """Each column's unit, from its header, a column of units or the title. A site's own name states none."""
+    titled = re.search(r"(?i)\bunits?\W+([kmg]wh?)\b", table.preamble)
+    general = titled[1].lower() if titled else None
+    for column in (name for name in table.columns if key(name) in ("unit", "units", "uom")):
+        found = {
+            unit for text in table.texts(column)[1] for rest, unit in [split_unit(text)] if unit and not rest
+        }
+        if len(found) > 1:
+            raise InputError(
+                f"{table.name} mixes the units {listing(sorted(found))} in {column!r}. "
+                f"Convert the rows to one unit, or keep one with --where '{column}=UNIT'."
+            )
+        general = next(iter(found), general)
+    names = set(sites)
+    return [
+        (split_unit(table.units.get(column, ""))[1] if column in names else table.unit(column)) or general
+        for column in columns
+    ]
 
 
 def find_site_column(table: Table, columns: list[str], roster: Roster, options: Options) -> str | None:

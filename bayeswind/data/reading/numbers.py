@@ -1,5 +1,6 @@
 """Cells to numbers, with either decimal mark, thousands marks and the usual signs for "missing"."""
 
+import contextlib
 import re
 from collections.abc import Callable, Mapping
 
@@ -79,7 +80,9 @@ class Numbers:
         return values
 
     def _text(self, column: str) -> pa.ChunkedArray:
-        return pc.utf8_trim_whitespace(pa.chunked_array(pa.array(self.table.cells[column].astype(TEXT))))
+        cells = self.table.cells[column]
+        cells = cells if cells.dtype == TEXT else cells.astype(TEXT)
+        return pc.utf8_trim_whitespace(pa.chunked_array(pa.array(cells)))
 
     def _from_text(
         self,
@@ -90,11 +93,11 @@ class Numbers:
     ) -> np.ndarray:
         text = self._text(column)
         mark = self._decimal_mark(text, column, is_small)
-        if mark == ".":
-            try:
+        with contextlib.suppress(pa.ArrowInvalid):  # most columns hold nothing but plain numbers
+            if mark == ".":
                 return _floats(text)
-            except pa.ArrowInvalid:
-                pass
+            if not pc.any(pc.match_substring(text, ".")).as_py():
+                return _floats(pc.replace_substring(text, ",", "."))
         plain = pc.match_substring_regex(text, _FORMS[mark][0])
         values = _floats(pc.replace_substring(pc.if_else(plain, text, None), ",", "."))
         rows = np.flatnonzero(~plain.fill_null(True).to_numpy())

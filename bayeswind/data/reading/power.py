@@ -259,5 +259,7 @@ def _describe_weather(portfolio: Portfolio, weather: Weather, weather_log: Log, 
             log.fact(f"Weather {topic.lower()}", text)
     if "site" in table and len(lacking := portfolio.sites.index.difference(table["site"].unique())):
         log.note(f"No weather for {listing(lacking, 3)}.")
+    if "site" in table and len(others := pd.Index(table["site"].unique()).difference(portfolio.sites.index)):
+        log.fact("Weather", f"also for {listing(others, 3)}")
     if last < portfolio.times[0]:
         log.note(f"The weather ends at {iso(last)}, before the power starts.")

@@ -51,7 +51,9 @@ def _read_clock(table: Table, columns: TimeColumns, options: Options) -> tuple[C
             clock.wall.astype("datetime64[D]").astype("datetime64[s]"), use_na_sentinel=False
         )
         codes, texts = _join(day_codes, list(np.datetime_as_string(days, "D")), part_codes, parts, " ")
-        return replace(_parse(texts, table, options).take(codes), order=clock.order), None
+        return replace(
+            _parse(texts, table, options).take(codes), order=clock.order, is_guess=clock.is_guess
+        ), None
     number = _counts(table, columns.rest[0])
     if len(columns.rest) == 1 and _counts_from_one(number, columns.rest[0]):
         return replace(clock, wall=np.where((number >= 1) & (number <= 300), clock.wall, NAT)), number
@@ -114,6 +116,10 @@ def read_times(
         )
     if clock.order:
         log.fact("Dates", ORDERS[clock.order])
+        if clock.is_guess:
+            log.note(
+                f"Read dates {ORDERS[clock.order]}, so that days follow one another; else give --date-order."
+            )
     is_local = np.isnan(clock.offset) & ~np.isnat(wall)
     times = wall - np.nan_to_num(clock.offset).astype(np.int64) * _SECOND
     if not is_local.any():

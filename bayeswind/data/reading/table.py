@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -64,12 +65,21 @@ class Table:
 
     def texts(self, column: str) -> tuple[np.ndarray, list[str]]:
         """A column as codes into its distinct trimmed texts. An empty cell is ""."""
+        if column not in self._texts:
+            self._texts[column] = self._factorize(column)
+        return self._texts[column]
+
+    @cached_property
+    def _texts(self) -> dict[str, tuple[np.ndarray, list[str]]]:
+        return {}
+
+    def _factorize(self, column: str) -> tuple[np.ndarray, list[str]]:
         codes, found = pd.factorize(self.cells[column], use_na_sentinel=False)
         trimmed = [
             "" if empty else label(each) for each, empty in zip(found.tolist(), pd.isna(found), strict=True)
         ]
         merged, distinct = pd.factorize(np.array(trimmed, object))
-        return merged[codes], list(distinct)
+        return merged.astype(np.int32)[codes], list(distinct)
 
     def sample(self, column: str, size: int = 40) -> list[str]:
         """Some filled cells from all along a column, as text."""

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from bayeswind.data.reading.table import Log, Table, counted
 _BOOKKEEPING = re.compile(r"changed|updated|created|modified|publish|export|commission|insert")
 _COUNTERS = {"hour", "hr", "he", "hourending", "deliveryhour", "stunde", "hora", "heure", "time"}
 PERIODS = {"period", "settlementperiod", "sp", "interval", "quarter", "halfhour"}
+_MOST_FOOTER_ROWS = 5
 _PARTS = ("year", "month", "day", "hour", "minute")
 
 
@@ -111,6 +112,9 @@ def without_remarks(table: Table, columns: TimeColumns, log: Log) -> Table:
     cells = table.cells[columns.main]
     if cells.dtype.kind != "O":
         return table
+    if columns.rest and cells.hasnans:  # a merged cell gives the date only in its day's first row
+        carried = cells.ffill().where(table.cells[columns.rest[-1]].notna(), cells)
+        table = replace(table, cells=table.cells.assign(**{columns.main: carried}))
     codes, texts = table.texts(columns.main)
     wordy = np.array([not (text[:1].isdigit() or looks_like_date(text)) for text in texts])
     rows = np.flatnonzero(wordy[codes])
@@ -122,7 +126,8 @@ def without_remarks(table: Table, columns: TimeColumns, log: Log) -> Table:
         axis=1
     )
     is_total = np.array([bool(words(text) & TOTALS) or text.startswith("#") for text in texts])[codes[rows]]
-    dropped = ~numeric.to_numpy(bool) | is_total | (rows > last)
+    is_footer = (rows > last) & (numeric[rows > last].sum() <= _MOST_FOOTER_ROWS)
+    dropped = ~numeric.to_numpy(bool) | is_total | is_footer
     if (noted := rows[dropped & numeric.to_numpy(bool)]).size:
         log.note(
             f"Left out {counted(len(noted), 'row')} with numbers but no time, first {table.place(noted[0])}."

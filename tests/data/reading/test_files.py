@@ -114,6 +114,11 @@ def test_columns_aligned_with_spaces(read):
         assert farms.power.values.tolist() == [[pytest.approx(0.15), 0.2], [pytest.approx(0.3), 0.4]]
 
 
+def test_numbered_farms_below_a_title(read):
+    text = "Report\n\n,1,2\n2022-01-01T00:00Z,4,2\n2022-01-01T01:00Z,2,0\n"
+    assert read(text, {"1": 8, "2": 8}).power.values.tolist() == [[0.5, 0.25], [0.25, 0]]
+
+
 def test_farms_above_a_repeated_quantity(read):
     text = ",A,B\ntime,Power (kW),Power (kW)\n2022-01-01T00:00Z,500,250\n2022-01-01T01:00Z,100,0\n"
     assert read(text, {"A": 1, "B": 1}).power.values.tolist() == [[0.5, 0.25], [0.1, 0]]

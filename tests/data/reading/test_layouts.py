@@ -61,7 +61,14 @@ def test_names_that_are_alike_stay_apart(read):
 
 
 @pytest.mark.parametrize(
-    "names", [("NA", "nan"), ("1", "2"), ("Time Hill", "Station"), ("Total", "Farm 20 kW")]
+    "names",
+    [
+        ("NA", "nan"),
+        ("1", "2"),
+        ("Gen 1-01", "Marsh 2 10"),
+        ("Time Hill", "Station"),
+        ("Total", "Farm 20 kW"),
+    ],
 )
 def test_names_that_look_like_something_else(names, read):
     wide = pd.DataFrame(
@@ -106,6 +113,14 @@ def test_shares_and_mixed_units(shares, megawatts, reads_clean):
     reads_clean(shares * 100, units="percent")
     reads_clean(shares.to_csv(float_format="{:.1%}".format), units="share")
     reads_clean((megawatts * [1, 1, 1000]).set_axis(["Alpha_MW", "Bjørn Ø_MW", "007_kW"], axis=1))
+
+
+def test_a_column_or_a_title_can_state_the_unit(long, megawatts, sites, read, reads_clean):
+    in_kw = long.assign(power=long["power"] * 1000, unit="kW")
+    reads_clean(in_kw)
+    reads_clean("Unit: kW\n" + (megawatts * 1000).to_csv())
+    with pytest.raises(InputError, match="mixes the units 'kw', 'mw'"):
+        read(pd.concat([in_kw[:9], long[9:].assign(unit="MW")]), sites)
 
 
 def test_wrong_units_are_caught(megawatts, shares, sites, read):

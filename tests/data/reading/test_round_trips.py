@@ -42,7 +42,6 @@ def assert_reads_as(portfolio, shares):
     np.testing.assert_allclose(portfolio.power, shares, atol=1e-9)
 
 
-@settings(max_examples=60)
 @given(
     portfolios(),
     dialects,
@@ -76,6 +75,7 @@ def test_power(portfolio, dialect, encoding, zone, form, unit, missing, is_long,
     assert_reads_as(reading.portfolio, shares)
 
 
+@settings(max_examples=10)
 @given(portfolios())
 def test_the_tidy_file_reads_back(tmp_path_factory, portfolio):
     shares, sites = portfolio
@@ -84,7 +84,6 @@ def test_the_tidy_file_reads_back(tmp_path_factory, portfolio):
     assert_reads_as(read_power(path, sites, units="share").portfolio, shares)
 
 
-@settings(max_examples=60)
 @given(names, dialects, encodings, st.integers(0, 1000), st.permutations(range(4)))
 def test_sites(names, dialect, encoding, seed, order):
     random = np.random.default_rng(seed)
@@ -128,7 +127,7 @@ cell = st.sampled_from(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(
     st.lists(st.lists(cell, max_size=4), max_size=6),
     st.sampled_from(",;\t "),

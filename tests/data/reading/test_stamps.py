@@ -74,6 +74,7 @@ def test_numbers_offsets_midnights_intervals_and_drift(write, read):
         ("Date;Hour", lambda time: f"{time - pd.Timedelta('1h'):%Y-%m-%d};{time.hour or 24}"),
         ("Date;Hours", lambda time: f"{time:%Y-%m-%d};{time.hour:02} - {(time.hour + 1) % 24:02}"),
         ("Date;Time", lambda time: f"{time:%Y-%m-%d};{time.hour / 24:.6f}"),
+        ("Date;Time", lambda time: f"{time:%Y-%m-%d};{time:%H:%M}"[10 * (time.hour > 1) :]),
         ("Year;Month;Day;Hour", lambda time: f"{time.year};{time.month};{time.day};{time.hour}"),
         ("Start;End", lambda time: f"{time};{time + pd.Timedelta('1h')}"),
         ("Local;Time UTC", lambda time: f"{time + pd.Timedelta('1h')};{time}"),
@@ -87,7 +88,7 @@ def test_times_in_several_columns(header, write, read):
 
 
 def test_intervals_can_be_stamped_at_their_end(read):
-    stamps = ["2022-01-01 00:00 - 01:00", "2022-01-01 01:00 - 02:00"]
+    stamps = ["2022-01-01 00:00-01:00", "2022-01-01 01:00-02:00"]
     assert [time.hour for time in read(table(stamps), units="raw", stamps="end").times] == [1, 2]
 
 
@@ -95,6 +96,7 @@ def test_intervals_can_be_stamped_at_their_end(read):
 def test_days_that_follow_one_another_tell_the_order(form, read, save):
     times = pd.date_range("2022-02-01", periods=72, freq="h")
     assert_in_order(read(table(times.strftime(form)), units="raw"), times)
+    assert "--date-order" in read(table(times.strftime(form)), units="raw").notes[0]
     days = [save(table(times[day : day + 24].strftime(form)), f"{day}.csv") for day in (0, 24, 48)]
     assert list(read(days, units="raw").times) == list(times)
 
