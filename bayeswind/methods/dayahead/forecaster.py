@@ -15,6 +15,7 @@ from bayeswind.methods.dayahead.features import Winds
 from bayeswind.methods.dayahead.layers import (
     BLEND_HOURS,
     HOUR,
+    MEDIAN,
     RECENT_HOURS,
     Blend,
     RecentPower,
@@ -30,7 +31,7 @@ NAME = "day-ahead"
 BLOCK = pd.Timedelta("5D")
 LOOK_BACK = (2 * RECENT_HOURS + BLEND_HOURS) * HOUR
 LEAST_CASES = 48
-FEW_CASES = 1000
+ENOUGH_HOURS = 2000
 FORGETTING = 0.9998
 
 
@@ -47,7 +48,7 @@ class DayAheadFit:
     recent: QuantileNetwork | None
     copula: Copula
     climate: np.ndarray
-    notes: list[str]
+    hours_learnt: float
 
     def forecast(
         self,
@@ -59,10 +60,14 @@ class DayAheadFit:
     ) -> Forecast:
         """Joint draws of the `horizon` steps after the last time seen."""
         coverage.check_request(NAME, self.seen, horizon, new_sites, draws)
-        quantiles, notes = (
-            self._quantiles(horizon),
-            [*coverage.site_notes(self.seen, self.sites), *self.notes],
-        )
+        quantiles, notes = self._quantiles(horizon), coverage.site_notes(self.seen, self.sites)
+        if self.hours_learnt < ENOUGH_HOURS:  # the learners have met few kinds of weather, and are too sure
+            widening, median = (ENOUGH_HOURS / self.hours_learnt) ** (1 / 6), quantiles[..., [MEDIAN]]
+            quantiles = (median + widening * (quantiles - median)).clip(0, 1)
+            notes.append(
+                f"{NAME} learnt from only {self.hours_learnt:.0f} hours a site, so its bands are widened by "
+                f"{widening - 1:.0%}. It does best with three months or more."
+            )
         blind = np.isnan(quantiles[..., 0])
         if blind.all():
             raise InputError(
@@ -152,7 +157,6 @@ def fit_day_ahead(
     copula = Copula(len(sites), [1], 1, FORGETTING)
     copula.across_sites[1].observe(scores)
     copula.observe_series(scores)
-    cases = int(np.median(np.isfinite(measured).sum(axis=0)))
     return DayAheadFit(
         train,
         sites,
@@ -163,9 +167,7 @@ def fit_day_ahead(
         RecentPower(quantiles, measured, train.step).train(rng),
         copula,
         np.nanquantile(power, LEVELS, axis=0).T,
-        [f"{NAME} learnt from only {cases} times a site. It does best with months."]
-        if cases < FEW_CASES
-        else [],
+        float(np.median(np.isfinite(measured).sum(axis=0)) * (train.step / HOUR)),
     )
 
 
