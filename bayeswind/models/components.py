@@ -62,10 +62,47 @@ FIELD = Component(
     ),
 )
 
+DRIFT = Component("drift")  # its coefficients are integrated out
+SMALL_FIELD, LARGE_FIELD = (
+    Component(
+        f"{size} Matérn field",
+        (
+            Parameter(f"sigma_{size}", "sd", f"the {size} field's part in one step's change"),
+            Parameter(
+                f"growth_{size}", "weight", f"power of the lead by which the {size} field gains", 0.2, 0.2
+            ),
+            Parameter(f"range_{size}_km", "range", f"range of the {size} field", usual_km),
+        ),
+    )
+    for size, usual_km in (("small", 50.0), ("large", 400.0))
+)
+VOLATILITY = Component(
+    "volatility",
+    (
+        Parameter("scale_lead", "weight", "change in log scale with log lead", 0, 0.1),
+        Parameter("scale_recent", "weight", "how the scale follows the farm's recent changes", 0.5, 0.2),
+        Parameter("scale_recent_lead", "weight", "how that fades with log lead", -0.1, 0.1),
+        Parameter("scale_region", "weight", "how the scale follows the region's recent changes", 0.1, 0.2),
+        Parameter("scale_drift", "weight", "how the scale follows the size of the drift", 0.1, 0.2),
+        Parameter("scale_level", "weight", "how the scale follows the expected level", 0, 0.2),
+        Parameter("scale_zero", "weight", "change in log scale for a farm at zero", 0, 0.3),
+    ),
+)
+TAILS = Component("heavy tails", (Parameter("log_tail", "weight", "weight of the tails", -0.5, 0.5),))
+LEVELS = Component(
+    "levels",
+    (
+        Parameter("level_e", "sd", "a site's own part in its level, for new sites"),
+        Parameter("level_small", "sd", "the small field's part in levels"),
+        Parameter("level_large", "sd", "the large field's part in levels"),
+    ),
+)
+
 MODELS = {
     "T": (INTERCEPT, SITE_INTERCEPTS, NOISE, LOCAL),
     "S-T": (INTERCEPT, NOISE, FIELD),
     "ST+T": (INTERCEPT, NOISE, LOCAL, FIELD),
+    "ST2+T": (DRIFT, NOISE, SMALL_FIELD, LARGE_FIELD, VOLATILITY, TAILS, LEVELS),
 }
 
 

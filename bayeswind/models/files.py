@@ -34,6 +34,7 @@ def save_fit(fit: Fit, path: PathLike) -> None:
         "parameters": [asdict(parameter) for parameter in specification.parameters],
         "spread": specification.spread,
         "knot_every": int(specification.knot_every),
+        "fitted_steps": specification.fitted_steps,
         "priors": model._family,
         "own_priors": list(model._own_priors),
         "inference": draws.facts,
@@ -84,6 +85,7 @@ def _restore(groups: dict[str, xr.Dataset]) -> Fit:
         settings["spread"],
         settings["knot_every"],
         mesh,
+        settings["fitted_steps"],
     )
     sites = sites_from_dataset(groups["sites"])
     train = Portfolio(

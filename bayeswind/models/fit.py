@@ -62,8 +62,7 @@ class Fit:
         """A fit that has also seen later measurements. The parameters' posterior stays as it is."""
         if not isinstance(new_rows, Portfolio):
             raise InputError(f"The new rows are a {type(new_rows).__name__}. Read them with read_portfolio.")
-        old = self.model
-        model = Model._restore(old._specification, old.train.extend(new_rows), old._family, old._own_priors)
+        model = self.model._extended(new_rows)
         process = model._process
         if not isinstance(process, LatentProcess) or not len(process.hidden_bounds[0]):
             return Fit(model, self._draws)

@@ -25,7 +25,7 @@ def settle(
     for _ in range(EM_ROUNDS):
         for _ in range(EM_PASSES):
             hidden = process.redraw(prior.values(point), hidden, rng)
-        mode = find_mode(Posterior(prior, process, hidden).slope, point, sizes)
+        mode = find_mode(Posterior(prior, process, hidden).slopes, point, sizes)
         point = mode.point
     return mode, hidden
 

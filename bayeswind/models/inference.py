@@ -30,7 +30,7 @@ def sizes(prior: Prior, parameters: Sequence[Parameter]) -> np.ndarray:
 
 
 def posterior_mode(prior: Prior, process: Process, sizes: np.ndarray) -> Mode:
-    return find_mode(Posterior(prior, process).slope, prior.point(process.start()), sizes)
+    return find_mode(Posterior(prior, process).slopes, prior.point(process.start()), sizes)
 
 
 def laplace(prior: Prior, process: Process, sizes: np.ndarray, draws: int, rng: np.random.Generator) -> Draws:
@@ -71,7 +71,7 @@ def nuts(
     """PyMC's NUTS, started from the Laplace approximation and with its covariance as the metric."""
     bounds, sides = process.hidden_bounds
     order = np.argsort(
-        [model.value_vars.index(value) for value in prior.inputs]
+        [[each.name for each in model.value_vars].index(value.name) for value in prior.inputs]
     )  # NUTS keeps the model's order
     if len(bounds):
         assert isinstance(process, LatentProcess)

@@ -65,8 +65,8 @@ class LatentProcess:
     def proposals(self) -> tuple[int, int]:
         steps, knots = self.solver.basis.shape
         work = len(self.solver.gaps.counts) * steps * knots**2 + 10 * knots**3 + 30 * self._values.size
-        ranges = 32 if self._space is None or self._space.size < 250 else 16
-        return (512 if work < 2e6 else 256 if work < 2e7 else 128), ranges
+        ranges = 32 if self._space is None or self._space.size < 100 else 16
+        return (256 if work < 2e7 else 128), ranges
 
     def start(self) -> dict[str, float]:
         """Least squares for the mean, and the variogram at lags 1 and 2 for the rest."""

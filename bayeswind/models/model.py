@@ -12,12 +12,13 @@ from bayeswind.data.limits import check_count
 from bayeswind.data.portfolio import Portfolio
 from bayeswind.data.projection import Projection
 from bayeswind.data.storage import PathLike
-from bayeswind.models.components import model_name
+from bayeswind.models.components import DRIFT, model_name
 from bayeswind.models.latent import LatentProcess
 from bayeswind.models.new_sites import checked_new_sites
 from bayeswind.models.process import Process
 from bayeswind.models.seeds import generator
 from bayeswind.models.specification import Specification, specify
+from bayeswind.models.st2t.process import AdaptiveProcess
 from bayeswind.spde.files import load_mesh
 from bayeswind.spde.mesh import Mesh
 
@@ -69,8 +70,8 @@ class Model:
             mesh=mesh if mesh is None or isinstance(mesh, Mesh) else load_mesh(mesh),
             knot_every=knot_every,
             new_sites=checked_new_sites(name, new_sites),
-            link=link or ("logit" if train.is_share else "identity"),
-            censored=bool(censored),
+            link=link,
+            censored=censored,
             covariates=covariates,
         )
         self._own_priors = {} if isinstance(priors, str) else dict(priors)
@@ -170,7 +171,16 @@ class Model:
 
     @cached_property
     def _process(self) -> Process:
-        return LatentProcess(self._specification, self.train)
+        kind = AdaptiveProcess if DRIFT in self._specification.components else LatentProcess
+        return kind(self._specification, self.train)
+
+    def _extended(self, new_rows: Portfolio) -> "Model":
+        model = self._restore(
+            self._specification, self.train.extend(new_rows), self._family, self._own_priors
+        )
+        if isinstance(earlier := vars(self).get("_process"), AdaptiveProcess):
+            model._process = AdaptiveProcess(self._specification, model.train, earlier)
+        return model
 
     def _prior(self) -> "Prior":
         from bayeswind.models.posterior import Prior, default_priors

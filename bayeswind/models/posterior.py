@@ -62,18 +62,20 @@ class Prior:
     def values(self, point: np.ndarray) -> dict[str, float]:
         return self.named(self.at(point[None])[1][0])
 
-    def around(self, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-        """The log prior and the parameters, and the slopes of both.
+    def around(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each row: the log prior, the parameters, and the slopes (entry, 1 + parameter) of both.
 
         Central differences are good to 1e-9 on these smooth terms, and spare seconds of compiling.
         """
-        size = len(point)
-        logp, values = self.at(point + STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)]))
+        count, size = points.shape
+        probes = points[:, None] + STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+        found = np.column_stack(self.at(probes.reshape(-1, size))).reshape(count, 2 * size + 1, -1)
         with np.errstate(all="ignore"):
-            by_logp, by_values = (
-                (each[1 : size + 1] - each[size + 1 :]) / (2 * STEP) for each in (logp, values)
+            return (
+                found[:, 0, 0],
+                found[:, 0, 1:],
+                (found[:, 1 : size + 1] - found[:, size + 1 :]) / (2 * STEP),
             )
-        return float(logp[0]), values[0], by_logp, by_values
 
     def point(self, values: Values) -> np.ndarray:
         """The vector for these values, or for the prior's own centre where it rules them out."""
@@ -118,12 +120,19 @@ class Posterior:
 
     def slope(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density and its gradient."""
-        logp, values, by_prior, by_values = self.prior.around(point)
-        if not np.isfinite([logp, *by_prior, *by_values.flat]).all():
-            return -np.inf, np.zeros_like(point)
+        return self.slopes(point[None])[0]
+
+    def slopes(self, points: np.ndarray) -> list[tuple[float, np.ndarray]]:
+        return [self._slope(*each) for each in zip(*self.prior.around(points), strict=True)]
+
+    def _slope(self, logp: float, values: np.ndarray, slopes: np.ndarray) -> tuple[float, np.ndarray]:
+        if not np.isfinite(slopes).all():
+            return -np.inf, np.zeros(len(slopes))
         slope = safe_slope(self.process, self.prior.named(values), self.hidden)
-        by_parameter = [slope.by_parameter[name] for name in self.prior.names]
-        return logp + slope.log_likelihood, by_prior + by_values @ by_parameter
+        return logp + slope.log_likelihood, slopes @ [
+            1,
+            *(slope.by_parameter[name] for name in self.prior.names),
+        ]
 
 
 def _compile(given: Any, outputs: Any) -> Any:

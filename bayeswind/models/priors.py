@@ -6,6 +6,8 @@ sd           Exponential, P(σ > scale) = 0.05           1/σ² ~ Gamma(1, 0.000
 correlation  √(1 − ρ) Exponential, P(ρ > 0.5) = 0.8     log((1 + ρ)/(1 − ρ)) ~ Normal(0, 1/0.15)
 range        1/range Exponential, P(range < scale) = 0.05   κ ~ Gamma(1, 0.00005)
 weight       Normal(centre, scale)                      the same
+
+A range with a centre is log-normal about it, which keeps a small and a large field apart.
 """
 
 import numbers
@@ -14,6 +16,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import Interval
 
 from bayeswind.data.errors import InputError
@@ -23,6 +26,7 @@ TAIL_RATE = -np.log(0.05)
 CORRELATION_RATE = np.sqrt(2) * np.log(4)
 GAMMA_RATE = 5e-5
 FISHER_PRECISION = 0.15
+USUAL_RANGE_SD = 0.5
 # Data with no noise has a likelihood that grows without end, so priors stop just short of the edges.
 LEAST_SD = 1e-4
 MOST_CORRELATION = 1 - 1e-6
@@ -38,6 +42,8 @@ def default_prior(parameter: Parameter, family: str) -> Any:
     if parameter.kind == "correlation":
         logp, draws = (_fisher_logp, _fisher_draws) if paper else (_persistence_logp, _persistence_draws)
         return _custom(name, logp, draws, Interval(-MOST_CORRELATION, MOST_CORRELATION), 0.5)
+    if parameter.kind == "range" and parameter.centre:
+        return pm.LogNormal(name, np.log(parameter.centre), USUAL_RANGE_SD)
     if parameter.kind == "range":
         return pm.InverseGamma(
             name, 1, np.sqrt(8) * GAMMA_RATE if paper else TAIL_RATE * scale, initval=4 * scale
@@ -63,7 +69,7 @@ def own_prior(parameter: Parameter, prior: Any) -> Any:
             "Choose another distribution, or bound it with pm.Truncated.dist."
         )
     # A copy, since a model names the variable it is given, and one distribution may serve several.
-    copy = prior.owner.clone().outputs[prior.index]
+    copy = change_dist_size(prior, (), expand=True)
     return pm.modelcontext(None).register_rv(copy, name)
 
 

@@ -12,7 +12,7 @@ from bayeswind.data.limits import check_count
 from bayeswind.data.portfolio import Portfolio
 from bayeswind.data.sites import join_new_sites
 from bayeswind.data.times import iso
-from bayeswind.models.components import MODELS, Component, Parameter, power_of_two
+from bayeswind.models.components import DRIFT, MODELS, Component, Parameter, power_of_two
 from bayeswind.models.covariates import choose_covariates, design
 from bayeswind.models.observations import Scale
 from bayeswind.spde.build import LONE_SITE_SPAN_KM, build_mesh
@@ -30,6 +30,7 @@ class Specification:
     spread: float
     knot_every: int
     mesh: Mesh | None
+    fitted_steps: int
 
     @property
     def components(self) -> tuple[Component, ...]:
@@ -55,14 +56,18 @@ def specify(
     mesh: Mesh | None,
     knot_every: int | None,
     new_sites: pd.DataFrame | None,
-    link: str,
-    censored: bool,
+    link: str | None,
+    censored: bool | None,
     covariates: Sequence[str] | None,
 ) -> Specification:
     """Fill in the defaults from the data, and scale the priors to it."""
     if knot_every is not None:
         check_count("knot_every", knot_every)
-    scale = Scale.of(train, link, censored)
+    adapts = DRIFT in MODELS[name]
+    if adapts and knot_every is not None:
+        raise InputError(f"{name} has no knots: its fields move at every step. Leave knot_every out.")
+    default_link = "identity" if not train.is_share else "soft-logit" if adapts else "logit"
+    scale = Scale.of(train, link or default_link, adapts and train.is_share if censored is None else censored)
     values = scale.forward(train)
     if np.isnan(values).all():
         raise InputError(
@@ -84,19 +89,20 @@ def specify(
     names = choose_covariates(train, covariates)
     sizes, offset = _covariate_sizes(names, train, np.isfinite(values))
     names = tuple(sizes)
+    spread = 1.0 if adapts else spread  # its parameters are relative to the farms' usual errors
     parameters = [
         parameter.scaled(mean, spread * (offset if parameter.kind == "level" else 1), span)
         for component in MODELS[name]
         for parameter in component.parameters
     ]
-    for covariate, size in sizes.items():
+    for covariate, size in () if adapts else sizes.items():
         # PyMC and netCDF read these marks as nesting.
         label = COEFFICIENT + covariate.replace("/", "_").replace(":", "_").rstrip("_ ")
         parameters.append(
             Parameter(label, "weight", f"effect of one unit of {covariate}", 0, 5 * spread / size)
         )
-    every = knot_every or default_knot_every(train.step)
-    return Specification(name, scale, names, tuple(parameters), spread, every, mesh)
+    every = 1 if adapts else knot_every or default_knot_every(train.step)
+    return Specification(name, scale, names, tuple(parameters), spread, every, mesh, len(values))
 
 
 def span_km(xy: np.ndarray) -> float:

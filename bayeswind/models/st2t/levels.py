@@ -1,0 +1,82 @@
+"""The level of a site that is not being measured, from those that are.
+
+Levels are an own part plus the two fields, so kriging estimates them. How far the truth lies from that
+estimate is taken from the known farms, each kriged from the others.
+"""
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+from scipy.special import ndtri
+
+from bayeswind.gaussian import autoregression
+
+MOST_ROWS = 3000
+BINS = 12
+LEVELS = np.linspace(0.0025, 0.9975, 200)
+PRIOR_ERRORS = 20
+
+
+class Levels:
+    """`anomalies` (time, site) of the known farms about their common mean, and their `covariance`."""
+
+    def __init__(self, anomalies: np.ndarray, covariance: np.ndarray) -> None:
+        self._covariance, seen = covariance, np.isfinite(anomalies[-MOST_ROWS:])
+        anomalies = anomalies[-MOST_ROWS:]
+        precision = np.linalg.inv(covariance)
+        closeness = np.maximum(covariance, 0) ** 2
+        rough = np.nan_to_num(anomalies) @ closeness / (seen @ closeness + 0.1 * closeness.diagonal())
+        filled = np.where(seen, anomalies, rough)
+        self._estimates = filled - filled @ precision / precision.diagonal()
+        self._errors, self._sd = anomalies - self._estimates, precision.diagonal() ** -0.5
+        standard = self._errors / self._sd
+        steps = np.diff(standard, axis=0)
+        steps, squares = steps[np.isfinite(steps)] ** 2, standard[seen] ** 2
+        self.persistence = (
+            float(np.clip(1 - steps.mean() / (2 * squares.mean() + 1e-9), 0, 0.999)) if len(steps) else 0.9
+        )
+
+    def now(self, waited: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and sd of each farm's last anomaly, when it was last measured `waited` steps before."""
+        errors, sites = self._errors, np.arange(len(waited))
+        counts = np.isfinite(errors).sum(axis=0)
+        offset = np.nansum(errors, axis=0) / (counts + PRIOR_ERRORS)
+        variance = (np.nansum((errors - offset) ** 2, axis=0) + PRIOR_ERRORS * self._sd**2) / (
+            counts + PRIOR_ERRORS
+        )
+        last = np.nan_to_num(errors[np.maximum(len(errors) - 1 - waited, 0), sites] - offset)
+        kept = self.persistence**waited
+        return self._estimates[-1] + offset + kept * last, np.sqrt(variance * (1 - kept**2))
+
+    def elsewhere(
+        self,
+        paths: np.ndarray,
+        used: np.ndarray,
+        cross: np.ndarray,
+        own: np.ndarray,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        """Anomalies (draw, lead, new site), given the `paths` of the known farms that `used` marks.
+
+        `cross` is the covariance (known, new), and `own` that among the new sites.
+        """
+        weights = np.linalg.solve(self._covariance[np.ix_(used, used)], cross[used])
+        estimates, left = paths[..., used] @ weights, own - cross[used].T @ weights
+        sd = np.sqrt(left.diagonal())
+        white = rng.standard_normal((paths.shape[1], len(paths), len(sd))) @ np.linalg.cholesky(left).T / sd
+        normal = np.sqrt(1 - self.persistence**2) * autoregression.paths(white, self.persistence)
+        return estimates + sd * self._standard_errors(estimates, normal.transpose(1, 0, 2))
+
+    def _standard_errors(self, estimates: np.ndarray, normal: np.ndarray) -> np.ndarray:
+        """The quantiles, at the normal scores' levels, of the errors made at like estimates."""
+        seen = np.isfinite(self._errors)
+        past, errors = self._estimates[seen], (self._errors / self._sd)[seen]
+        bins = np.array_split(np.argsort(past, kind="stable"), np.clip(len(past) // 400, 1, BINS))
+        scores = ndtri(LEVELS)
+        table = np.array([np.quantile(errors[members], LEVELS) for members in bins])
+        # Errors seen for little longer than they persist are not yet the whole picture.
+        separate = len(errors) / len(bins) * (1 - self.persistence) + seen.any(axis=0).sum() - 1
+        table = (separate * table + PRIOR_ERRORS * scores) / (separate + PRIOR_ERRORS)
+        row = np.interp(estimates, [past[members].mean() for members in bins], np.arange(len(bins)))
+        return map_coordinates(
+            table, [row, np.interp(normal, scores, np.arange(len(scores)))], order=1, mode="nearest"
+        )

@@ -1,0 +1,186 @@
+"""Model ST2+T on one history: its likelihood and its forecasts."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayeswind.data.errors import listing
+from bayeswind.data.portfolio import Portfolio
+from bayeswind.data.sites import join_new_sites
+from bayeswind.gaussian.problem import normals
+from bayeswind.models.covariates import complete_design
+from bayeswind.models.process import Member, Slope, Values
+from bayeswind.models.specification import Specification
+from bayeswind.models.st2t import spread
+from bayeswind.models.st2t.fields import Correlations
+from bayeswind.models.st2t.levels import Levels
+from bayeswind.models.st2t.likelihood import LEVEL_SDS, RANGES, CompositeLikelihood
+from bayeswind.models.st2t.record import Record
+
+FRESH_STEPS = 3  # a farm silent for longer says nothing of a new site
+
+
+class AdaptiveProcess:
+    """`earlier` is the same fit on fewer rows, whose drift need not be learnt again."""
+
+    proposals = 256, 16
+    hidden_bounds = np.zeros(0), np.zeros(0, int)  # censoring has a closed form here
+
+    def __init__(
+        self, specification: Specification, train: Portfolio, earlier: "AdaptiveProcess | None" = None
+    ) -> None:
+        assert specification.mesh is not None
+        self._specification, self._train, self._mesh = specification, train, specification.mesh
+        self._xy = self._mesh.projection.to_km(train.sites)
+        self._record: Record = Record(specification, train, self._xy, earlier._record if earlier else None)
+        self._history = self._record.history
+        self._correlations: Correlations = (
+            earlier._correlations if earlier else Correlations(self._mesh, self._xy)
+        )
+        seen = np.isfinite(self._history.values)
+        self._measured, self._waited = seen.any(axis=0), np.argmax(seen[::-1], axis=0)
+        self._mean = float(np.nanmean(self._history.values[: self._history.fitted]))
+
+    @property
+    def notes(self) -> list[str]:
+        names, notes = self._train.sites.index, []
+        if not self._measured.all():
+            notes.append(
+                f"No data in the window for {listing(names[~self._measured])}: forecast as new sites."
+            )
+        if self._waited.any():
+            notes.append(
+                f"No last value for {listing(names[self._waited > 0])}: it is inferred from the other farms."
+            )
+        return notes
+
+    def start(self) -> dict[str, float]:
+        sds = dict(zip((*spread.SDS, *LEVEL_SDS), (0.6, 0.4, 0.3, 0.3, 0.3, 0.4), strict=True))
+        return {each.name: each.centre for each in self._specification.parameters} | sds
+
+    def log_likelihood(self, values: Values, hidden: np.ndarray | None = None, exact: bool = False) -> float:
+        return self._likelihood.evaluate(values, False).log_likelihood
+
+    def slope(self, values: Values, hidden: np.ndarray | None = None) -> Slope:
+        return self._likelihood.evaluate(values, True)
+
+    def forecast(
+        self,
+        members: Sequence[Member],
+        horizon: int,
+        new_sites: pd.DataFrame | None,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        train, history, record = self._train, self._history, self._record
+        sites = join_new_sites(train.sites, new_sites)
+        self._mesh.projector(sites)  # names any site outside it
+        complete_design(self._specification.covariates, train.lead_times(horizon), train.sites, train.weather)
+        leads = record.silence + np.arange(1, horizon + 1)
+        drift, usual, terms, hurst = record.outlook(leads)
+        between_leads = spread.lead_root(leads, hurst)
+
+        own_rng, new_rng = rng.spawn(2)  # so that asking for new sites changes no draw of a known one
+        paths = []
+        for values, _, draws in members:
+            normal = self._normal_scores(values, leads, between_leads, own_rng, draws)
+            scale = usual * spread.relative_scale(values, terms)
+            paths.append(history.filled[-1] + drift + scale * spread.heavy_tailed(values, normal))
+        known = np.concatenate(paths)
+
+        unseen = np.pad(~self._measured, (0, len(sites) - len(train.sites)), constant_values=True)
+        if self._waited.any() or unseen.any():
+            typical = pd.DataFrame([member.values for member in members]).median().to_dict()
+            levels = Levels(
+                history.values[:, self._measured] - self._mean,
+                self._level_covariance(typical, self._xy[self._measured]),
+            )
+            known[..., self._measured] += self._since_last_seen(levels, own_rng, len(known))
+        latent = np.pad(known, ((0, 0), (0, 0), (0, len(sites) - len(train.sites))))
+        if unseen.any():
+            latent[..., unseen] = self._unseen(
+                levels, typical, known, self._mesh.projection.to_km(sites[unseen]), new_rng
+            )
+        return self._specification.scale.inverse(history.on_link_scale(latent))
+
+    def replicate(self, members: Sequence[Member], rng: np.random.Generator) -> np.ndarray:
+        """Each step drawn from the one before it."""
+        history, (drift, usual, terms, _) = self._history, self._record.one_step()
+        paths = []
+        for values, _, draws in members:
+            normal = self._normal_scores(values, np.ones(len(drift)), None, rng, draws)
+            scale = usual * spread.relative_scale(values, terms)
+            paths.append(history.values + drift + scale * spread.heavy_tailed(values, normal))
+        margins = (0, 0), (1, self._record.silence), (0, 0)
+        latent = np.pad(np.concatenate(paths)[:, :-1], margins, constant_values=np.nan)
+        return self._specification.scale.inverse(history.on_link_scale(latent))
+
+    def field(self, members: Sequence[Member], step: int, rng: np.random.Generator) -> np.ndarray:
+        """Both fields of the level, by drawing from their prior and kriging the difference."""
+        anomalies = self._history.values[min(step, len(self._history.values) - 1)] - self._mean
+        seen, roots = np.isfinite(anomalies), self._mesh.roots
+        typical = pd.DataFrame([member.values for member in members]).median()
+        own, *sds = typical[list(LEVEL_SDS)]
+        projector, noise = (
+            self._mesh.projector(self._xy[seen]),
+            normals(rng, sum(member.draws for member in members)),
+        )
+        root = np.hstack(
+            [sd * roots.root(projector, typical[name]) for sd, name in zip(sds, RANGES, strict=True)]
+        )
+        white = noise(root.shape[1])
+        left = anomalies[seen, None] - root @ white - own * noise(len(root))
+        white += root.T @ np.linalg.solve(root @ root.T + own**2 * np.eye(len(root)), left)
+        parts = zip(sds, RANGES, np.split(white, 2), strict=True)
+        return self._history.half * sum(sd * roots.field(part, typical[name]) for sd, name, part in parts)
+
+    @cached_property
+    def _likelihood(self) -> CompositeLikelihood:
+        return self._record.likelihood(self._mesh, self._xy, self._mean)
+
+    def _normal_scores(
+        self,
+        values: Values,
+        leads: np.ndarray,
+        between_leads: np.ndarray | None,
+        rng: np.random.Generator,
+        draws: int,
+    ) -> np.ndarray:
+        """z as (draw, lead, site)."""
+        noise = normals(rng, draws)
+        parts = [
+            noise(len(leads), len(self._xy)),
+            *(self._correlations.draw(values[name], len(leads), noise) for name in RANGES),
+        ]
+        if between_leads is not None:
+            parts = [np.tensordot(between_leads, part, 1) for part in parts]
+        return np.einsum("lp,plsd->dls", np.sqrt(spread.shares(values, leads)), np.array(parts))
+
+    def _level_covariance(self, values: Values, xy: np.ndarray) -> np.ndarray:
+        correlations, (own, *fields) = Correlations(self._mesh, xy), (values[name] ** 2 for name in LEVEL_SDS)
+        shared = sum(
+            variance * correlations.matrix(values[name])
+            for variance, name in zip(fields, RANGES, strict=True)
+        )
+        return own * np.eye(len(xy)) + shared
+
+    def _since_last_seen(self, levels: Levels, rng: np.random.Generator, draws: int) -> np.ndarray:
+        """How far each measured farm may have moved since its last value, (draw, 1, site)."""
+        waited, history = self._waited[self._measured], self._history
+        mean, sd = levels.now(waited)
+        now = (self._mean + mean + sd * rng.standard_normal((draws, 1, len(sd)))).clip(
+            history.low, history.high
+        )
+        return np.where(waited > 0, now - history.filled[-1, self._measured], 0)
+
+    def _unseen(
+        self, levels: Levels, values: Values, known: np.ndarray, xy: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        history, count = self._history, self._measured.sum()
+        covariance = self._level_covariance(values, np.vstack([self._xy[self._measured], xy]))
+        anomalies = known[..., self._measured].clip(history.low, history.high) - self._mean
+        fresh = self._waited[self._measured] <= FRESH_STEPS
+        return self._mean + levels.elsewhere(
+            anomalies, fresh, covariance[:count, count:], covariance[count:, count:], rng
+        )

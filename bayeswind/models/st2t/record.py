@@ -1,0 +1,149 @@
+"""The drift's track record on a history: its past errors for the likelihood, and its outlook from the origin."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayeswind.data.portfolio import Portfolio
+from bayeswind.models.covariates import design
+from bayeswind.models.specification import Specification
+from bayeswind.models.st2t import spread
+from bayeswind.models.st2t.drift import Covariates, Drift
+from bayeswind.models.st2t.fields import Correlations
+from bayeswind.models.st2t.history import FLOOR, USUAL_MEMORY, History
+from bayeswind.models.st2t.inputs import Surroundings
+from bayeswind.models.st2t.likelihood import Changes, CompositeLikelihood, choose_blocks
+from bayeswind.spde.mesh import Mesh
+
+LEADS_AT_ONCE = 20
+FITTED_LEADS = (1, 2, 4, 8, spread.LONGEST_FITTED_LEAD)
+LIKELIHOOD_STEPS, LIKELIHOOD_SITES, LEVEL_STRIDE = 4000, 200, 12
+ALWAYS_ENTERS = 2.0  # typical changes
+
+
+class Outlook(NamedTuple):
+    """`drift` and its `usual` error are (lead, site), and the scale's `terms` (term, lead, site)."""
+
+    drift: np.ndarray
+    usual: np.ndarray
+    terms: np.ndarray
+    hurst: float
+
+
+class Record:
+    """Steps at the end with no data at all are dropped, and counted in `silence`."""
+
+    def __init__(
+        self, specification: Specification, train: Portfolio, xy: np.ndarray, earlier: "Record | None"
+    ) -> None:
+        values = specification.scale.forward(train)
+        with_data = np.flatnonzero(np.isfinite(values).any(axis=1))
+        steps, fitted = with_data[-1] + 1, with_data[with_data < specification.fitted_steps][-1] + 1
+        self.silence = len(values) - steps
+        self.history = History(values[:steps], specification.scale, fitted)
+        self._specification, self._train, self._times = specification, train, train.times[:steps]
+        self._around: Surroundings = earlier._around if earlier else Surroundings(xy)
+        self._drifts: dict[int, Drift] = earlier._drifts if earlier else {}
+
+    def outlook(self, leads: np.ndarray) -> Outlook:
+        """From the last step with data."""
+        # Leads longer than the history can show are forecast as the longest it can.
+        learnt = np.minimum(leads, max(LEADS_AT_ONCE, self.history.fitted // 3))
+        batches = [self._latest(batch) for batch in range((learnt.max() - 1) // LEADS_AT_ONCE + 1)]
+        drift, usual = (np.concatenate(part)[learnt - 1] for part in zip(*batches, strict=True))
+        terms = [self._terms(np.array(-1), *each) for each in zip(drift, usual, learnt, strict=True)]
+        return Outlook(drift, usual, np.stack(terms, axis=1), spread.hurst(batches[0][1], _leads(0)))
+
+    def one_step(self) -> Outlook:
+        """As `outlook`, but one step on from every step."""
+        drift, _, usual = self._errors(self._predictions(0, 0), 1)
+        return Outlook(drift, usual, self._terms(np.arange(len(drift)), drift, usual, 1), 0.5)
+
+    def likelihood(self, mesh: Mesh, xy: np.ndarray, mean: float) -> CompositeLikelihood:
+        history, rng = self.history, np.random.default_rng(0)
+        measured = np.flatnonzero(history.moved.any(axis=0))
+        farms = np.sort(rng.permutation(measured)[:LIKELIHOOD_SITES])
+        sides = self._specification.scale.sides(self._train)
+        steps, changes, predictions = len(self._times), [], self._predictions(0, 0)
+        for lead in (lead for lead in FITTED_LEADS if lead == 1 or 4 * lead <= steps):
+            drift, errors, usual = self._errors(predictions, lead)
+            origins = np.arange(steps - 1 - lead, max(-1, steps - LIKELIHOOD_STEPS), -lead)
+            lively = (2 * history.recent + history.usual)[origins] / 3 + FLOOR
+            # A short history has no rows to spare.
+            chance = (
+                lively
+                / (ALWAYS_ENTERS if len(origins) * len(farms) > 2000 else 0.5)
+                * np.isfinite(errors[origins])
+            )
+            rows, sites = choose_blocks(chance[:, farms], rng)
+            terms = self._terms(origins, drift[origins], usual[origins], lead).transpose(1, 2, 0)
+            at = origins[rows, None], farms[sites]
+            relative = (errors[at] / usual[at]).astype(float)
+            changes.append(
+                Changes(
+                    np.full(len(rows), lead),
+                    sites,
+                    relative,
+                    sides[at[0] + lead, at[1]],
+                    terms[rows[:, None], at[1]],
+                )
+            )
+        anomalies = history.values[::-LEVEL_STRIDE, farms].astype(float) - mean
+        rows, sites = choose_blocks(np.isfinite(anomalies), rng)
+        return CompositeLikelihood(
+            Correlations(mesh, xy[farms]), changes, sites, anomalies[rows[:, None], sites]
+        )
+
+    def _predictions(self, batch: int, first: int) -> np.ndarray:
+        if batch not in self._drifts:
+            self._drifts[batch] = Drift(
+                self.history, self._around, self._times, self._covariates, _leads(batch)
+            )
+        return self._drifts[batch].predictions(self.history, self._times, self._covariates, first)
+
+    def _latest(self, batch: int) -> tuple[np.ndarray, np.ndarray]:
+        """The drift and its usual error at the origin, (lead, site)."""
+        leads, steps = _leads(batch), len(self._times)
+        first = max(0, steps - 3 * USUAL_MEMORY - leads.max())
+        drift = self._predictions(batch, first)
+        errors = self.history.changes(np.arange(first, steps), leads) - drift
+        if batch:  # far leads are seldom asked for again, and hold much memory
+            del self._drifts[batch]
+        return drift[-1].copy(), spread.latest_usual_errors(self.history, errors, leads)
+
+    def _errors(self, predictions: np.ndarray, lead: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The drift, its error and its usual error, each (origin, site)."""
+        history, leads, drift = self.history, np.array([lead]), predictions[:, lead - 1]
+        errors = history.changes(np.arange(len(drift)), leads) - drift[:, None]
+        typical = spread.typical_errors(history, errors, leads)[0]
+        return drift, errors[:, 0], spread.usual_errors(history, errors[:, 0], lead, typical)
+
+    def _terms(self, rows: np.ndarray, drift: np.ndarray, usual: np.ndarray, lead: int) -> np.ndarray:
+        history = self.history
+        state = (
+            history.recent[rows],
+            history.usual[rows],
+            self._around.region,
+            history.filled[rows],
+            history.low,
+        )
+        return spread.scale_terms(*state, drift, usual, lead)
+
+    @cached_property
+    def _covariates(self) -> Covariates | None:
+        names, train = self._specification.covariates, self._train
+        if not names:
+            return None
+
+        def standardised(steps: int) -> np.ndarray:
+            times = train.times.append(train.lead_times(max(0, steps - len(train.times))))[:steps]
+            columns = design(names, times, train.sites, train.weather)
+            fitted = columns[: self.history.fitted]
+            return (columns - np.nanmean(fitted, axis=(0, 1))) / np.nanstd(fitted, axis=(0, 1))
+
+        return standardised
+
+
+def _leads(batch: int) -> np.ndarray:
+    return LEADS_AT_ONCE * batch + np.arange(1, LEADS_AT_ONCE + 1)

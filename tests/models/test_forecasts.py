@@ -1,0 +1,181 @@
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+import bayeswind as bw
+from bayeswind.gaussian.dense import DenseSolver
+from bayeswind.gaussian.problem import Knots, Parameters
+from bayeswind.models.draws import Draws, as_chains
+from bayeswind.models.example import EXAMPLE_PARAMETERS as TRUTH
+
+SOLVER_TRUTH = Parameters(*list(TRUTH.values())[1:])
+
+
+def at_truth(model, **changes):
+    values = [(TRUTH | changes)[name] for name in model._specification.names]
+    posterior = as_chains(model._specification.names, np.tile(values, (2, 20, 1)))
+    return bw.Fit(model, Draws(posterior, {"inference": "laplace", "converged": 1}))
+
+
+def oracle(train, mesh):
+    residuals = bw.logit(train.power.to_numpy()) + 0.5
+    solver = DenseSolver(np.isfinite(residuals), Knots(12), mesh, mesh.projector(train.sites))
+    return solver.condition(residuals, SOLVER_TRUTH)
+
+
+def test_draws_have_the_oracles_moments_with_an_empty_farm_and_new_ones(train, sites, mesh):
+    short = train.window(length=30)
+    short = replace(short, power=short.power.where(short.power["site"] != "farm-002"))
+    forecast = at_truth(bw.Model("ST+T", short, mesh=mesh)).forecast(
+        3, new_sites=sites[12:], draws=20000, seed=1
+    )
+    mean, covariance = oracle(short, mesh).moments(3, mesh.projector(sites[12:]))
+    latent = bw.logit(forecast.power.to_numpy(), 0).reshape(20000, -1) + 0.5
+    assert list(forecast.power["site"]) == list(sites.index)
+    np.testing.assert_allclose(latent.mean(axis=0), mean.ravel(), atol=0.03)
+    np.testing.assert_allclose(np.cov(latent.T), covariance, atol=0.04)
+    assert "farm-002" in forecast.notes[0]
+
+
+def test_a_sites_distribution_ignores_which_others_were_asked_for(fit, sites):
+    alone, one, four = (
+        fit.forecast(4, new_sites=new, draws=3000, seed=1) for new in (None, sites[15:], sites[12:])
+    )
+    np.testing.assert_array_equal(alone.power, four.power[..., :12])
+    assert stats.ks_2samp(one.power[:, -1, -1], four.power[:, -1, -1]).pvalue > 0.01
+
+
+def test_the_seed_decides_the_draws(train, mesh, fit):
+    again = bw.Model("ST+T", train, mesh=mesh).fit(seed=1)
+    first, same, other = (
+        each.forecast(3, draws=7, seed=seed).power for each, seed in ((fit, 1), (again, 1), (fit, 2))
+    )
+    xr.testing.assert_identical(first, same)
+    assert (first != other).all()
+
+
+def test_draws_carry_the_uncertainty_of_parameters(train, mesh):
+    model = bw.Model("ST+T", train, mesh=mesh)
+    sure, unsure = at_truth(model), at_truth(model)
+    unsure._draws.posterior["intercept"][:] += np.linspace(-3, 3, 20)
+    widths = [float(fit.forecast(100, draws=200, seed=1).aggregate()[:, -1].std()) for fit in (sure, unsure)]
+    assert widths[1] > 2 * widths[0]
+
+
+def test_update_matches_conditioning_on_everything(world, sites, mesh):
+    early = at_truth(bw.Model("ST+T", world.window(world.times[100]), mesh=mesh))
+    updated = early.update(world.window(world.times[110], 20)).update(world.window(length=19))
+    at_once = at_truth(bw.Model("ST+T", world, mesh=mesh))
+    np.testing.assert_allclose(updated.forecast(seed=1).power, at_once.forecast(seed=1).power, atol=1e-10)
+    assert early.model.train.origin == world.times[100]
+
+
+def test_the_field_at_a_site_matches_the_oracle(train, mesh):
+    short = train.window(length=20)
+    field = at_truth(bw.Model("ST+T", short, mesh=mesh)).field(short.times[-1], cells=9)
+    xy = np.stack(np.meshgrid(field["x_km"], field["y_km"]), axis=-1).reshape(-1, 2)
+    solver = oracle(short, mesh)._solver
+    everywhere = mesh.projector(np.vstack([mesh.projection.to_km(short.sites), xy]))
+    shared = solver.covariance(20, everywhere, SOLVER_TRUTH._replace(sigma_e=0, sigma_nu=0))
+    index = np.arange(len(shared)).reshape(20, -1)
+    past, wanted, seen = index[:, :12][solver.observed], index[-1, 12:], solver.observed.ravel()
+    total = solver.covariance(20, solver.projector, SOLVER_TRUTH)[np.ix_(seen, seen)]
+    gain = np.linalg.solve(total, shared[np.ix_(past, wanted)]).T
+    mean = gain @ (bw.logit(short.power.to_numpy())[solver.observed] + 0.5)
+    sd = np.sqrt((shared[np.ix_(wanted, wanted)] - gain @ shared[np.ix_(past, wanted)]).diagonal())
+    assert np.abs((field["mean"].to_numpy().ravel() - mean) / sd).max() < 0.2
+    np.testing.assert_allclose(field["sd"].to_numpy().ravel(), sd, rtol=0.15)
+
+
+def test_a_fit_loaded_in_a_new_process_gives_the_same_forecast(fit, sites, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    sites[12:].to_csv(tmp_path / "new.csv")
+    script = (
+        "import sys, bayeswind as bw;"
+        "bw.load_fit('fit.nc').forecast(5, new_sites='new.csv', draws=50, seed=3).save('forecast.nc');"
+        "assert 'pymc' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    expected = fit.forecast(5, new_sites=sites[12:], draws=50, seed=3)
+    np.testing.assert_allclose(bw.load_forecast(tmp_path / "forecast.nc").power, expected.power, atol=1e-9)
+    assert bw.load_fit(tmp_path / "fit.nc").diagnose() == fit.diagnose()
+
+
+def test_a_loaded_fit_never_passes_default_priors_off_as_yours(train, tmp_path):
+    bw.Model("T", train, priors={"rho_1": 0.9}).fit(seed=1).save(tmp_path / "fit.nc")
+    with pytest.raises(bw.InputError, match="your own priors for 'rho_1'"):
+        bw.load_fit(tmp_path / "fit.nc").model.fit()
+
+
+def test_model_t_refuses_new_sites_and_maps(train, sites):
+    fit = at_truth(bw.Model("T", train))
+    with pytest.raises(bw.InputError, match="no spatial field"):
+        fit.forecast(new_sites=sites[12:])
+    with pytest.raises(bw.InputError, match="no spatial field"):
+        fit.field()
+
+
+def test_a_new_site_outside_the_mesh_is_named_and_the_cure_works(fit, sites):
+    far = sites[12:].assign(latitude=[55.5, 56, 63, 56.5])
+    with pytest.raises(bw.InputError, match=r"'farm-015'.*new_sites="):
+        fit.forecast(new_sites=far)
+    assert bw.Model("ST+T", fit.model.train, new_sites=far).mesh.contains(far).all()
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"range_km": 5}, "below the mesh's edge"),
+        ({"range_km": 9000}, "far beyond"),
+        ({"sigma_w": 1e-3}, "sigma_w has collapsed"),
+    ],
+)
+def test_diagnosis_names_faulty_parameters(fit, changes, message):
+    posterior = fit._draws.posterior.copy(deep=True)
+    for name, value in changes.items():
+        posterior[name] *= value / posterior[name].median()
+    assert [
+        message in line
+        for line in bw.Fit(fit.model, replace(fit._draws, posterior=posterior)).diagnose().problems
+    ] == [True]
+
+
+def test_diagnosis_names_faulty_inference(fit):
+    failed = replace(
+        fit._draws, facts=fit._draws.facts | {"converged": 0, "pareto_k": 1.2, "effective_proposals": 9}
+    )
+    assert "did not converge" in (text := repr(bw.Fit(fit.model, failed).diagnose()))
+    assert "Pareto k 1.20" in text
+    apart = fit._draws.posterior.assign(intercept=lambda draws: draws["intercept"] + draws["chain"])
+    stuck = Draws(apart, {"inference": "nuts", "converged": 1})
+    assert "not mixed for intercept" in repr(bw.Fit(fit.model, stuck).diagnose())
+
+
+@pytest.mark.parametrize("name", ["T", "S-T", "ST+T"])
+def test_simulated_data_has_the_models_covariance(name, sites, mesh):
+    pair = sites.iloc[[0, 1]].assign(latitude=56.0, longitude=[9.0, 9.5])
+    latent = bw.logit(
+        bw.simulate(name, pair, TRUTH, steps=30000, seed=1, mesh=mesh, knot_every=1).power.to_numpy(), 0
+    )
+    parameters = SOLVER_TRUTH._replace(**{"T": {"sigma_w": 0}, "S-T": {"sigma_nu": 0}, "ST+T": {}}[name])
+    expected = DenseSolver(None, Knots(1), mesh, None).covariance(2, mesh.projector(pair), parameters)
+    np.testing.assert_allclose(np.cov(np.hstack([latent[:-1], latent[1:]]).T), expected, atol=0.05)
+
+
+@pytest.mark.parametrize("folder", ["ontario", "taiwan", "britain"])
+@pytest.mark.filterwarnings("ignore::bayeswind.DataWarning")
+def test_real_data_runs_as_it_is(real_data, folder):
+    farms = bw.read_portfolio(real_data / folder / "power.csv.gz", sites=real_data / folder / "sites.csv")
+    for name in ("T", "S-T", "ST+T"):
+        power = (
+            bw.Model(name, farms.window(farms.times[700], 192))
+            .fit(seed=1)
+            .forecast(6, draws=40, seed=1)
+            .power
+        )
+        assert ((power >= 0) & (power <= 1)).all()

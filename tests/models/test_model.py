@@ -1,0 +1,160 @@
+"""The PyMC model and both inferences. Also run under PyMC 6."""
+
+import arviz as az
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import integrate, special, stats
+
+import bayeswind as bw
+from bayeswind.models.components import FIELD, NOISE
+from bayeswind.models.example import EXAMPLE_PARAMETERS as TRUTH
+from bayeswind.models.graph import prior_model
+from bayeswind.models.importance import smoothed_weights
+from bayeswind.models.posterior import Posterior, Prior
+from bayeswind.models.versions import group_of, quick_compiling
+
+
+def ar1(steps, rho, sigma):
+    return sigma**2 / (1 - rho**2) * rho ** np.abs(np.subtract.outer(np.arange(steps), np.arange(steps)))
+
+
+@pytest.mark.parametrize("name", ["T", "S-T", "ST+T"])
+def test_log_likelihood_is_the_density_written_out(name, train, mesh):
+    short = train.window(train.times[75], 50)
+    model = bw.Model(name, short, mesh=mesh)
+    local = 0.15**2 * np.eye(50) + (name != "S-T") * ar1(50, 0.92, 0.2)
+    if name == "T":
+        covariance = np.kron(local + (5 * model._specification.spread) ** 2, np.eye(12))
+    else:
+        hats = np.column_stack([np.interp(np.arange(50), 12 * np.arange(6), unit) for unit in np.eye(6)])
+        projector = mesh.projector(model.site_xy).toarray()
+        spatial = projector @ np.linalg.inv(mesh.precision(62.1).toarray()) @ projector.T
+        covariance = np.kron(local, np.eye(12)) + np.kron(hats @ ar1(6, 0.7, 0.6) @ hats.T, spatial)
+    values = special.logit(short.power.to_numpy().clip(0.01, 0.99)).ravel()
+    seen = np.isfinite(values)
+    expected = stats.multivariate_normal.logpdf(values[seen] + 0.5, cov=covariance[np.ix_(seen, seen)])
+    assert model.log_likelihood(TRUTH) == pytest.approx(expected, abs=1e-8)
+
+
+def test_laplace_sees_the_density_that_pymc_does(train, mesh):
+    model = bw.Model("ST+T", train, mesh=mesh, covariates=["daily"])
+    with model.pymc as graph:
+        pm.Potential("extra", -((graph["rho_1"] - 0.5) ** 2))
+    prior = model._prior()
+    point = prior.point(model._process.start())
+    named = {value.name: np.array(entry) for value, entry in zip(prior.inputs, point, strict=True)}
+    with quick_compiling():
+        logp, gradient = graph.compile_logp()(named), graph.compile_dlogp()(named)
+    ours = Posterior(prior, model._process).slope(point)
+    assert ours[0] == pytest.approx(logp, abs=1e-8)
+    order = [prior.inputs.index(value) for value in graph.value_vars]
+    np.testing.assert_allclose(ours[1][order], gradient, rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("family", ["pc", "paper"])
+def test_priors_have_the_stated_tails(family):
+    parameters = [each.scaled(0, 2, 400) for each in (*NOISE.parameters, *FIELD.parameters)]
+    model, normal = prior_model(parameters, family, {}), stats.norm(0, 0.15**-0.5)
+    expected = {
+        "pc": {"sigma_e": (2, 50, 0.05), "rho_2": (0.5, 1, 0.8), "range_km": (0, 20, 0.05)},
+        "paper": {
+            "sigma_e": (0.01, 1, stats.expon.cdf(0.5) - 5e-5),
+            "rho_2": (0, 0.5, normal.cdf(np.log(3)) - 0.5),
+        },
+    }[family]
+    for name, (low, high, mass) in expected.items():
+        grid = high - (high - low) * (1 - np.linspace(1e-4, 1 - 1e-4, 20001) ** 2) ** 2
+        with quick_compiling():
+            density, draws = (
+                np.exp(pm.logp(model[name], grid).eval()),
+                pm.draw(model[name], 2000, random_seed=1),
+            )
+        assert integrate.trapezoid(density, grid) == pytest.approx(mass, abs=2e-3), name
+        assert np.mean((low < draws) & (draws < high)) == pytest.approx(mass, abs=0.035), name
+
+
+def test_the_truth_comes_back(fit):
+    table = fit.parameters
+    assert list(table) == ["mean", "sd", "q05", "q50", "q95"]
+    assert (np.abs(table["mean"] - table.index.map(TRUTH)) < 3 * table["sd"]).all()
+    assert fit.diagnose().ok
+
+
+def test_the_independent_simulators_truth_comes_back(real_data):
+    folder = real_data / "denmark-west"
+    farms = bw.read_portfolio(folder / "simulated_power.csv.gz", sites=folder / "sites.csv")
+    table = bw.Model("ST+T", farms.window(farms.times[191])).fit(seed=1).parameters
+    assert (np.abs(table["mean"] - table.index.map(TRUTH)) < 3 * table["sd"]).all()
+
+
+def test_laplace_and_nuts_agree(fit):
+    nuts = bw.Model("ST+T", fit.model.train, mesh=fit.model.mesh).fit("nuts", seed=1, draws=200)
+    quick, slow = fit.parameters, nuts.parameters
+    assert (np.abs(quick["q50"] - slow["q50"]) < 0.3 * slow["sd"]).all()
+    np.testing.assert_allclose(quick["q95"] - quick["q05"], slow["q95"] - slow["q05"], rtol=0.3)
+    assert (az.summary(nuts.idata)["ess_bulk"].astype(float) > 100).all()
+
+
+def test_importance_sampling_matches_quadrature_on_a_skewed_posterior(train):
+    few = train.select(list(train.sites.index[:2])).window(length=12)
+    model = bw.Model("T", few, priors={"intercept": 0.0, "rho_1": 0.9, "sigma_nu": 0.3})
+    grid = np.linspace(1e-3, 1.2, 400)
+    logp = [model.log_likelihood({"intercept": 0, "rho_1": 0.9, "sigma_nu": 0.3, "sigma_e": s}) for s in grid]
+    weights = special.softmax(logp + np.log(0.05) / model._specification.spread * grid)
+    found = model.fit(seed=1).parameters.loc["sigma_e"]
+    assert found["mean"] == pytest.approx(weights @ grid, rel=0.03)
+    assert found["q95"] == pytest.approx(np.interp(0.95, np.cumsum(weights), grid), rel=0.05)
+
+
+@pytest.mark.parametrize("shape", [0.2, 0.5, 0.9])
+def test_pareto_k_finds_a_known_tail(shape):
+    ratios = stats.genpareto.ppf((np.arange(4000) + 0.5) / 4000, shape)
+    assert smoothed_weights(np.log(ratios))[1] == pytest.approx(shape, abs=0.05)
+
+
+def test_any_prior_can_be_replaced(train, mesh):
+    firm = pm.Uniform.dist(0.4, 0.45)
+    priors = {"default": "paper", "sigma_w": firm, "rho_2": firm, "range_km": 50}
+    table = bw.Model("ST+T", train, mesh=mesh, priors=priors).fit(seed=1).parameters
+    assert table.loc[["sigma_w", "rho_2"], "q50"].between(0.4, 0.45).all()
+    assert table.loc["range_km", "q05"] == table.loc["range_km", "q95"] == 50
+
+
+def test_a_prior_can_depend_on_a_variable_of_its_own():
+    parameters = [each.scaled(0, 1, 1) for each in NOISE.parameters]
+    with prior_model([], "pc", {}) as model:
+        pm.HalfNormal("sigma_e", pm.Exponential("spread", 1))
+    logp, values = Prior(model, parameters).at(np.log([[2, 0.5]]))
+    assert logp[0] == pytest.approx(stats.expon.logpdf(2) + stats.halfnorm.logpdf(0.5, scale=2))
+    assert values[0, 0] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"priors": {"sigma": 1}}, "has no 'sigma'"),
+        ({"priors": "flat"}, "no priors"),
+        ({"priors": {"sigma_e": stats.norm()}}, r"\.dist\(\)"),
+        ({"priors": {"sigma_e": pm.Normal.dist()}}, "cannot have"),
+        ({"priors": {"rho_1": 1}}, "cannot be 1"),
+        ({"knot_every": 0}, "knot_every"),
+        ({"link": "probit"}, "no link"),
+        ({"covariates": ["wind"]}, "no covariates 'wind'"),
+    ],
+)
+def test_bad_options_are_named(train, mesh, options, message):
+    with pytest.raises(bw.InputError, match=message):
+        bw.Model("st+t", train, mesh=mesh, **options).fit()
+
+
+def test_arviz_takes_the_draws_and_the_predictive_check(fit):
+    assert list(az.summary(fit.idata).index) == list(TRUTH)
+    checked = fit.posterior_predictive(20, seed=1)
+    replicated, observed = (
+        group_of(checked, name)["power"] for name in ("posterior_predictive", "observed_data")
+    )
+    assert observed.size == fit.model.train.power.count()
+    assert float(np.abs(bw.logit(replicated.mean("draw")) - bw.logit(observed)).mean()) < 0.15
+    assert (az.plot_ppc if hasattr(az, "plot_ppc") else az.plot_ppc_dist)(checked) is not None
+    assert az.plot_trace(fit.idata) is not None
