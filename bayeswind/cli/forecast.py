@@ -79,7 +79,10 @@ def update(
     from bayeswind.models.files import load_fit
 
     earlier = load_fit(fit)
-    updated = earlier.update(read(earlier.model.train.sites, earlier.model.train.step))
+    seen = earlier.model.train
+    units = {} if seen.sites["capacity_mw"].notna().any() else {"units": "share"}
+    units = units if seen.is_share else {"units": "raw"}
+    updated = earlier.update(read(seen.sites, seen.step, timezone=seen.timezone, **units))
     with stages() as stage:
         stage("Forecasting")
         train, ahead = (

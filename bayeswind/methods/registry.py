@@ -91,6 +91,9 @@ _BAYESIAN = [
     _bayesian("T", "An intercept and an AR(1) process for each farm, independent of the others.", 192),
     _bayesian("S-T", "One Matérn field that moves as an AR(1) process.", 192),
     _bayesian("ST+T", "The Matérn field plus an AR(1) process for each farm.", 192),
+    _bayesian(
+        "ST2+T", "Two Matérn fields, a learnt drift and changing volatility. Made for real data.", 6000
+    ),
 ]
 
 

@@ -8,9 +8,10 @@ import shapely
 
 from bayeswind.data.limits import check_count
 from bayeswind.data.portfolio import Portfolio
-from bayeswind.models.components import MODELS, model_name
+from bayeswind.models.components import DRIFT, MODELS, model_name
 from bayeswind.models.seeds import generator
 from bayeswind.models.simulate import simulate
+from bayeswind.models.st2t.process import USUAL_SDS
 from bayeswind.spde.files import read_outline
 
 OUTLINE = Path(__file__).with_name("western-denmark.geojson")
@@ -28,8 +29,10 @@ EXAMPLE_PARAMETERS = {
 
 def example_parameters(name: str) -> dict[str, float]:
     """Plausible values of all a model's parameters."""
-    parameters = [each for component in MODELS[model_name(name)] for each in component.parameters]
-    return {each.name: EXAMPLE_PARAMETERS.get(each.name, each.centre) for each in parameters}
+    components = MODELS[model_name(name)]
+    parameters = [each for component in components for each in component.parameters]
+    values = USUAL_SDS if DRIFT in components else EXAMPLE_PARAMETERS
+    return {each.name: values.get(each.name, each.centre) for each in parameters}
 
 
 def example_sites(farms: int = 100, seed: int | None = 0) -> pd.DataFrame:

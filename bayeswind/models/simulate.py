@@ -13,10 +13,12 @@ from bayeswind.data.reading.sites import read_sites
 from bayeswind.data.storage import PathLike
 from bayeswind.data.times import TimeLike
 from bayeswind.gaussian import autoregression
-from bayeswind.models.components import FIELD, LOCAL, MODELS, model_name
+from bayeswind.models.components import DRIFT, FIELD, LOCAL, MODELS, model_name
 from bayeswind.models.observations import Scale
 from bayeswind.models.seeds import generator
 from bayeswind.models.specification import default_knot_every
+from bayeswind.models.st2t.likelihood import RANGES
+from bayeswind.models.st2t.simulate import simulate_levels
 from bayeswind.spde.build import build_mesh
 from bayeswind.spde.mesh import Mesh
 
@@ -37,6 +39,7 @@ def simulate(
     """Shares of capacity drawn from a model. Parameters that it does not have are ignored.
 
     In Model T all sites share `intercept`. With `censored`, values past the bounds are exactly 0 or 1.
+    ST2+T is always censored. Its drift is learnt rather than set, so here it is a weak pull to a usual level.
     """
     name, table, rng = model_name(name), read_sites(sites), generator(seed)
     components, step = MODELS[name], _checked_step(step)
@@ -52,6 +55,15 @@ def simulate(
             )
 
     shape = (steps, len(table))
+    template = make_portfolio(np.zeros(shape), start, step, table)
+    if DRIFT in components:
+        mesh, scale = mesh or build_mesh(table), Scale.of(template, "soft-logit", True)
+        fields = [_fields(mesh, table, parameters[reach], steps, rng) for reach in RANGES]
+        levels = simulate_levels(
+            parameters, mesh.projection.to_km(table), [rng.standard_normal(shape), *fields]
+        )
+        return make_portfolio(scale.inverse(scale.high * levels), start, step, table)
+
     latent = parameters["intercept"] + parameters["sigma_e"] * rng.standard_normal(shape)
     if LOCAL in components:
         latent += parameters["sigma_nu"] * autoregression.paths(
@@ -65,7 +77,6 @@ def simulate(
         knots = parameters["sigma_w"] * autoregression.paths(fields, parameters["rho_2"])
         left, part = np.divmod(np.arange(steps), every)
         latent += knots[left] + (part / every)[:, None] * (knots[left + 1] - knots[left])
-    template = make_portfolio(np.zeros(shape), start, step, table)
     return make_portfolio(Scale.of(template, "logit", censored).inverse(latent), start, step, table)
 
 

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
-from bayeswind.data.errors import DataWarning, InputError
+from bayeswind.data.errors import DataWarning, InputError, listing
 from bayeswind.data.limits import check_count
 from bayeswind.data.portfolio import Portfolio
+from bayeswind.data.projection import Projection
 from bayeswind.data.sites import join_new_sites
 from bayeswind.data.times import iso
 from bayeswind.models.components import DRIFT, MODELS, Component, Parameter, power_of_two
@@ -19,6 +21,7 @@ from bayeswind.spde.build import LONE_SITE_SPAN_KM, build_mesh
 from bayeswind.spde.mesh import Mesh
 
 COEFFICIENT = "beta_"
+FARTHEST_NEW_KM = 1500
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,7 @@ def specify(
     span = LONE_SITE_SPAN_KM
     if any(component.is_spatial for component in MODELS[name]):
         everywhere = join_new_sites(train.sites, new_sites)
+        _check_nearness(everywhere)
         mesh = mesh or build_mesh(everywhere)
         mesh.projector(everywhere)  # names the sites outside it now, not after the fit
         span = power_of_two(span_km(mesh.projection.to_km(train.sites)))
@@ -109,6 +113,17 @@ def span_km(xy: np.ndarray) -> float:
     """The diagonal of the sites' bounding box."""
     span = float(np.hypot(*np.ptp(xy, axis=0)))
     return span if span > 0.1 else LONE_SITE_SPAN_KM
+
+
+def _check_nearness(sites: pd.DataFrame) -> None:
+    """A new site far from all the known ones is most likely a slip, and would coarsen the mesh for all."""
+    xy, new = Projection.around(sites[~sites["is_new"]]).to_km(sites), sites["is_new"].to_numpy(bool)
+    apart = KDTree(xy[~new]).query(xy[new])[0]
+    if len(far := sites.index[new][apart > FARTHEST_NEW_KM]):
+        raise InputError(
+            f"New sites {listing(far)} are up to {apart.max():,.0f} km from the nearest known site, too far "
+            "for it to say anything. Check for swapped coordinates or other units, or leave them out."
+        )
 
 
 def _covariate_sizes(

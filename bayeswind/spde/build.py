@@ -18,6 +18,7 @@ from bayeswind.spde.triangulate import Sizes, seed_points, thin, triangulate
 
 NODE_BUDGET = 1000
 LONE_SITE_SPAN_KM = 100.0
+LEAST_EDGE = 1e-6  # of the span
 
 
 def build_mesh(
@@ -75,6 +76,10 @@ def _build(
     xy = np.frombuffer(packed_xy).reshape(-1, 2)
     span = 2 * shapely.minimum_bounding_radius(shapely.GeometryCollection([shapely.MultiPoint(xy), outline]))
     span = span if span > 0.1 else LONE_SITE_SPAN_KM
+    if edge and edge < LEAST_EDGE * span:
+        raise InputError(
+            f"An edge of {edge:g} km is too short for a region {span:.0f} km across. Give it in km."
+        )
     inner = edge or min(_typical_gap(xy, span), outer_edge or np.inf)
     while True:
         sizes = Sizes(

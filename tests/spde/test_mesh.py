@@ -114,7 +114,8 @@ def test_shipped_mesh_is_what_its_command_makes(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"edge": 1e-4, "outer_edge": 1e-3}, "limit"),
+        ({"edge": 1e-3, "outer_edge": 1e-2}, "limit"),
+        ({"edge": 1e-30}, "too short"),
         ({"edge": -1}, "positive"),
         ({"edge": 9, "outer_edge": 3}, "Swap"),
     ],

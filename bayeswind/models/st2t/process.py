@@ -19,6 +19,7 @@ from bayeswind.models.st2t.levels import Levels
 from bayeswind.models.st2t.likelihood import LEVEL_SDS, RANGES, CompositeLikelihood
 from bayeswind.models.st2t.record import Record
 
+USUAL_SDS = dict(zip((*spread.SDS, *LEVEL_SDS), (0.7, 0.6, 0.3, 0.25, 0.3, 0.4), strict=True))
 FRESH_STEPS = 3  # a farm silent for longer says nothing of a new site
 
 
@@ -57,8 +58,7 @@ class AdaptiveProcess:
         return notes
 
     def start(self) -> dict[str, float]:
-        sds = dict(zip((*spread.SDS, *LEVEL_SDS), (0.6, 0.4, 0.3, 0.3, 0.3, 0.4), strict=True))
-        return {each.name: each.centre for each in self._specification.parameters} | sds
+        return {each.name: each.centre for each in self._specification.parameters} | USUAL_SDS
 
     def log_likelihood(self, values: Values, hidden: np.ndarray | None = None, exact: bool = False) -> float:
         return self._likelihood.evaluate(values, False).log_likelihood
