@@ -7,14 +7,14 @@ from numba import njit
 @njit(cache=True, error_model="numpy")
 def block_density(
     values: np.ndarray, sites: np.ndarray, variances: np.ndarray, kernels: np.ndarray, wants_slopes: bool
-) -> tuple[float, np.ndarray, np.ndarray]:
+) -> tuple[float, np.ndarray]:
     """Σ log N(values; 0, S), where a block's S = Σₖ variances[block, k] × kernels[sites, sites, k].
 
     `sites` (block, slot) is −1 in empty slots. Kernels past the last variance are left out of S. Also
-    gives the gradient by each value, and ½ tr[(S⁻¹vvᵀS⁻¹ − S⁻¹) Kₖ] for each block and every kernel.
+    gives ½ tr[(S⁻¹vvᵀS⁻¹ − S⁻¹) Kₖ] for each block and every kernel.
     """
     blocks, width = sites.shape
-    total, by_value, by_kernel = 0.0, np.zeros((blocks, width)), np.zeros((blocks, kernels.shape[2]))
+    total, by_kernel = 0.0, np.zeros((blocks, kernels.shape[2]))
     slots, white, weighed = np.empty(width, np.int64), np.empty(width), np.empty(width)
     root, inverse = np.empty((width, width)), np.empty((width, width))
     for block in range(blocks):
@@ -49,7 +49,6 @@ def block_density(
                     entry -= root[i, k] * inverse[k, j]
                 inverse[i, j] = entry / root[i, i]
                 weighed[j] += inverse[i, j] * white[i]
-            by_value[block, slots[j]] = -weighed[j]
         for i in range(size):
             for j in range(i + 1):
                 entry = weighed[i] * weighed[j]
@@ -58,4 +57,4 @@ def block_density(
                 entry *= 0.5 if i == j else 1.0
                 for k in range(kernels.shape[2]):
                     by_kernel[block, k] += entry * kernels[sites[block, slots[i]], sites[block, slots[j]], k]
-    return total, by_value, by_kernel
+    return total, by_kernel

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayeswind.models.latent import LatentProcess
-from bayeswind.models.process import Member
+from bayeswind.models.process import Ensemble, Member
 
 MEMBERS = 40
 UPDATE_PASSES = 4
@@ -32,7 +32,7 @@ class Draws:
         """A row for each draw and a column for each parameter."""
         return pd.DataFrame({name: values.to_numpy().ravel() for name, values in self.posterior.items()})
 
-    def members(self, paths: int, rng: np.random.Generator) -> list[Member]:
+    def ensemble(self, paths: int, rng: np.random.Generator) -> Ensemble:
         """A few draws that stand for all, with `paths` shared out among them."""
         table, count = self.table, min(paths, MEMBERS)
         if self.hidden is None:
@@ -45,7 +45,8 @@ class Draws:
             picked = self.hidden[rng.permutation(len(self.hidden))[:count]]
             rows, hidden = picked["member"].to_numpy(), list(picked.to_numpy())
         shares = [len(part) for part in np.array_split(np.arange(paths), len(rows))]
-        return list(map(Member, table.iloc[rows].to_dict("records"), hidden, shares))
+        members = map(Member, table.iloc[rows].to_dict("records"), hidden, shares)
+        return Ensemble(list(members), table.median().to_dict())
 
     def with_later_censoring(self, process: LatentProcess) -> "Draws":
         """These draws, with values for the rows that `process` adds, by a few Gibbs passes from their bounds."""

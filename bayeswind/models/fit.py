@@ -55,7 +55,7 @@ class Fit:
         model, rng = self.model, generator(seed)
         new = checked_new_sites(model.name, new_sites)
         check_forecast_size(draws, horizon, len(model.train.sites) + (0 if new is None else len(new)))
-        paths = model._process.forecast(self._draws.members(draws, rng), horizon, new, rng)
+        paths = model._process.forecast(self._draws.ensemble(draws, rng), horizon, new, rng)
         return make_forecast(paths, model.train, model.name, new, model._process.notes)
 
     def update(self, new_rows: Portfolio) -> "Fit":
@@ -79,7 +79,7 @@ class Fit:
         check_count("cells", cells, 2)
         check_forecast_size(400, cells, cells)
         when = model.train.window(end=time).origin
-        nodes = model._process.field(self._draws.members(400, rng), model.train.times.get_loc(when), rng)
+        nodes = model._process.field(self._draws.ensemble(400, rng), model.train.times.get_loc(when), rng)
         return on_grid(model.mesh, nodes, model.site_xy, cells).assign_coords(time=when)
 
     def posterior_predictive(self, draws: int = 100, *, seed: int | None = None) -> Any:
@@ -88,7 +88,7 @@ class Fit:
 
         power, rng = self.model.train.power, generator(seed)
         check_forecast_size(draws, *power.shape)
-        paths = self.model._process.replicate(self._draws.members(draws, rng), rng)
+        paths = self.model._process.replicate(self._draws.ensemble(draws, rng), rng)
         # One flat dimension, since ArviZ's checks cannot skip gaps.
         steps, sites = np.nonzero(np.isfinite(paths[0] + power.to_numpy()))
         coords = {

@@ -1,6 +1,5 @@
 """Models T, S-T and ST+T: a linear predictor plus latent Gaussian components, integrated out."""
 
-from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -17,7 +16,7 @@ from bayeswind.gaussian.space import Space
 from bayeswind.gaussian.spectral import SpectralPosterior, SpectralSolver
 from bayeswind.models.components import FIELD, LOCAL
 from bayeswind.models.covariates import complete_design, design
-from bayeswind.models.process import Member, Slope, Values
+from bayeswind.models.process import Ensemble, Slope, Values
 from bayeswind.models.specification import Specification, span_km
 from bayeswind.spde.mesh import Mesh
 
@@ -109,7 +108,7 @@ class LatentProcess:
 
     def forecast(
         self,
-        members: Sequence[Member],
+        ensemble: Ensemble,
         horizon: int,
         new_sites: pd.DataFrame | None,
         rng: np.random.Generator,
@@ -121,10 +120,10 @@ class LatentProcess:
         unseen = None if self._mesh is None or seen.all() else self._mesh.projector(sites[~seen])
         columns = complete_design(specification.covariates, train.lead_times(horizon), sites, train.weather)
 
-        paths = np.empty((sum(member.draws for member in members), horizon, len(sites)))
+        paths = np.empty((ensemble.draws, horizon, len(sites)))
         own_rng, new_rng = rng.spawn(2)  # so that asking for new sites changes no draw of a known one
         first = 0
-        for values, hidden, draws in members:
+        for values, hidden, draws in ensemble.members:
             latent = self._condition(values, hidden).forecast(
                 horizon, normals(own_rng, draws), unseen, normals(new_rng, draws)
             )
@@ -136,9 +135,9 @@ class LatentProcess:
             first += draws
         return paths
 
-    def replicate(self, members: Sequence[Member], rng: np.random.Generator) -> np.ndarray:
+    def replicate(self, ensemble: Ensemble, rng: np.random.Generator) -> np.ndarray:
         parts = []
-        for values, hidden, draws in members:
+        for values, hidden, draws in ensemble.members:
             noise = normals(rng, draws)
             shared, local = self._condition(values, hidden).draw_signal(noise)
             signal = shared + local if LOCAL in self._specification.components else shared
@@ -147,9 +146,9 @@ class LatentProcess:
             parts.append(latent + self._mean(values, self._all_design)[..., None])
         return self._specification.scale.inverse(np.concatenate(parts, axis=2).transpose(2, 0, 1))
 
-    def field(self, members: Sequence[Member], step: int, rng: np.random.Generator) -> np.ndarray:
+    def field(self, ensemble: Ensemble, step: int, rng: np.random.Generator) -> np.ndarray:
         weights, parts = self.solver.basis[step], []
-        for values, hidden, draws in members:
+        for values, hidden, draws in ensemble.members:
             posterior, noise = self._condition(values, hidden), normals(rng, draws)
             assert isinstance(posterior.latent, FieldPosterior)
             correlation = autoregression.covariance(len(weights), values["rho_2"])

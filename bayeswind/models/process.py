@@ -1,6 +1,6 @@
 """What inference and prediction ask of a model, in plain arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -16,6 +16,17 @@ class Member(NamedTuple):
     values: Values
     hidden: np.ndarray | None
     draws: int
+
+
+class Ensemble(NamedTuple):
+    """The draws that stand for the posterior, and its medians."""
+
+    members: list[Member]
+    typical: Values
+
+    @property
+    def draws(self) -> int:
+        return sum(member.draws for member in self.members)
 
 
 class Slope(NamedTuple):
@@ -49,17 +60,17 @@ class Process(Protocol):
 
     def forecast(
         self,
-        members: Sequence[Member],
+        ensemble: Ensemble,
         horizon: int,
         new_sites: pd.DataFrame | None,
         rng: np.random.Generator,
     ) -> np.ndarray:
         """Measurements to come, (draw, lead, site): known sites, then new ones."""
 
-    def replicate(self, members: Sequence[Member], rng: np.random.Generator) -> np.ndarray:
+    def replicate(self, ensemble: Ensemble, rng: np.random.Generator) -> np.ndarray:
         """The window's measurements drawn anew, (draw, time, site)."""
 
-    def field(self, members: Sequence[Member], step: int, rng: np.random.Generator) -> np.ndarray:
+    def field(self, ensemble: Ensemble, step: int, rng: np.random.Generator) -> np.ndarray:
         """The spatial field at one step of the window, (node, draw)."""
 
 

@@ -24,6 +24,7 @@ class History:
             self.centre, self.half = np.nanmean(values[:fitted]), 2 * np.nanstd(values[:fitted]) or 1.0
         self.low, self.high = ((bound - self.centre) / self.half for bound in (scale.low, scale.high))
         self.values = ((values - self.centre) / self.half).astype(np.float32)
+        self.mean = float(np.nanmean(self.values[:fitted]))
         self.filled = pd.DataFrame(self.values).ffill().fillna(0).to_numpy()
 
         changes = np.diff(self.values, axis=0, prepend=np.float32(np.nan))

@@ -1,6 +1,5 @@
 """Model ST2+T on one history: its likelihood and its forecasts."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,16 +7,18 @@ import pandas as pd
 
 from bayeswind.data.errors import listing
 from bayeswind.data.portfolio import Portfolio
-from bayeswind.data.sites import join_new_sites
+from bayeswind.data.sites import join_new_sites, weights
+from bayeswind.gaussian.censoring import beyond
 from bayeswind.gaussian.problem import normals
 from bayeswind.models.covariates import complete_design
-from bayeswind.models.process import Member, Slope, Values
+from bayeswind.models.process import Ensemble, Slope, Values
 from bayeswind.models.specification import Specification
-from bayeswind.models.st2t import spread
+from bayeswind.models.st2t import common, spread
 from bayeswind.models.st2t.fields import Correlations
 from bayeswind.models.st2t.levels import Levels
 from bayeswind.models.st2t.likelihood import LEVEL_SDS, RANGES, CompositeLikelihood
-from bayeswind.models.st2t.record import Record
+from bayeswind.models.st2t.record import Hindcast, Record
+from bayeswind.models.st2t.sample import choose_sample
 
 USUAL_SDS = dict(zip((*spread.SDS, *LEVEL_SDS), (0.7, 0.6, 0.3, 0.25, 0.3, 0.4), strict=True))
 FRESH_STEPS = 3  # a farm silent for longer says nothing of a new site
@@ -42,7 +43,8 @@ class AdaptiveProcess:
         )
         seen = np.isfinite(self._history.values)
         self._measured, self._waited = seen.any(axis=0), np.argmax(seen[::-1], axis=0)
-        self._mean = float(np.nanmean(self._history.values[: self._history.fitted]))
+        self._mean = self._history.mean
+        self._bands: dict[tuple[float, ...], np.ndarray] = earlier._bands if earlier else {}
 
     @property
     def notes(self) -> list[str]:
@@ -68,7 +70,7 @@ class AdaptiveProcess:
 
     def forecast(
         self,
-        members: Sequence[Member],
+        ensemble: Ensemble,
         horizon: int,
         new_sites: pd.DataFrame | None,
         rng: np.random.Generator,
@@ -79,19 +81,22 @@ class AdaptiveProcess:
         complete_design(self._specification.covariates, train.lead_times(horizon), train.sites, train.weather)
         leads = record.silence + np.arange(1, horizon + 1)
         drift, usual, terms, hurst = record.outlook(leads)
-        between_leads = spread.lead_root(leads, hurst)
+        between_leads, typical = spread.lead_root(leads, hurst), ensemble.typical
+        pull = self._pull(typical, history.filled[-1] + drift, usual * spread.relative_scale(typical, terms))
+        along = np.einsum("lp,pls->ls", spread.shares(typical, leads), pull @ self._kernels(typical))
+        bands = self._common_bands(typical, leads)
 
         own_rng, new_rng = rng.spawn(2)  # so that asking for new sites changes no draw of a known one
         paths = []
-        for values, _, draws in members:
+        for values, _, draws in ensemble.members:
             normal = self._normal_scores(values, leads, between_leads, own_rng, draws)
+            normal = common.stretch(normal, pull, along, bands)
             scale = usual * spread.relative_scale(values, terms)
             paths.append(history.filled[-1] + drift + scale * spread.heavy_tailed(values, normal))
         known = np.concatenate(paths)
 
         unseen = np.pad(~self._measured, (0, len(sites) - len(train.sites)), constant_values=True)
         if self._waited.any() or unseen.any():
-            typical = pd.DataFrame([member.values for member in members]).median().to_dict()
             levels = Levels(
                 history.values[:, self._measured] - self._mean,
                 self._level_covariance(typical, self._xy[self._measured]),
@@ -104,11 +109,12 @@ class AdaptiveProcess:
             )
         return self._specification.scale.inverse(history.on_link_scale(latent))
 
-    def replicate(self, members: Sequence[Member], rng: np.random.Generator) -> np.ndarray:
+    def replicate(self, ensemble: Ensemble, rng: np.random.Generator) -> np.ndarray:
         """Each step drawn from the one before it."""
-        history, (drift, usual, terms, _) = self._history, self._record.one_step()
+        history, (_, drift, usual, *_) = self._history, next(self._record.hindcasts([1]))
+        terms = self._record.terms(np.arange(len(drift)), drift, usual, 1)
         paths = []
-        for values, _, draws in members:
+        for values, _, draws in ensemble.members:
             normal = self._normal_scores(values, np.ones(len(drift)), None, rng, draws)
             scale = usual * spread.relative_scale(values, terms)
             paths.append(history.values + drift + scale * spread.heavy_tailed(values, normal))
@@ -116,15 +122,15 @@ class AdaptiveProcess:
         latent = np.pad(np.concatenate(paths)[:, :-1], margins, constant_values=np.nan)
         return self._specification.scale.inverse(history.on_link_scale(latent))
 
-    def field(self, members: Sequence[Member], step: int, rng: np.random.Generator) -> np.ndarray:
+    def field(self, ensemble: Ensemble, step: int, rng: np.random.Generator) -> np.ndarray:
         """Both fields of the level, by drawing from their prior and kriging the difference."""
         anomalies = self._history.values[min(step, len(self._history.values) - 1)] - self._mean
         seen, roots = np.isfinite(anomalies), self._mesh.roots
-        typical = pd.DataFrame([member.values for member in members]).median()
-        own, *sds = typical[list(LEVEL_SDS)]
+        typical = ensemble.typical
+        own, *sds = (typical[name] for name in LEVEL_SDS)
         projector, noise = (
             self._mesh.projector(self._xy[seen]),
-            normals(rng, sum(member.draws for member in members)),
+            normals(rng, ensemble.draws),
         )
         root = np.hstack(
             [sd * roots.root(projector, typical[name]) for sd, name in zip(sds, RANGES, strict=True)]
@@ -137,7 +143,44 @@ class AdaptiveProcess:
 
     @cached_property
     def _likelihood(self) -> CompositeLikelihood:
-        return self._record.likelihood(self._mesh, self._xy, self._mean)
+        sample = choose_sample(self._record)
+        return CompositeLikelihood(sample, Correlations(self._mesh, self._xy[sample.farms]))
+
+    def _kernels(self, values: Values) -> np.ndarray:
+        return np.array(
+            [np.eye(len(self._xy)), *(self._correlations.matrix(values[name]) for name in RANGES)]
+        )
+
+    def _pull(self, values: Values, centre: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        """How far one unit of each farm's z moves the total."""
+        reach, inverse = scale * spread.heavy_tailed(values, np.ones(1)), self._specification.scale.inverse
+        high, low = (inverse(self._history.on_link_scale(centre + sign * reach)) for sign in (1, -1))
+        return weights(self._train.sites) * self._measured * (high - low)
+
+    def _common_bands(self, values: Values, leads: np.ndarray) -> np.ndarray:
+        """(lead, band), from the fitted steps."""
+        record, key = self._record, tuple(values.values())
+        if key not in self._bands:
+            self._bands[key] = np.array(
+                [self._past_bands(values, each) for each in record.hindcasts(record.fitted_leads)]
+            )
+        return np.column_stack(
+            [np.interp(np.log(leads), np.log(record.fitted_leads), band) for band in self._bands[key].T]
+        )
+
+    def _past_bands(self, values: Values, hindcast: Hindcast) -> np.ndarray:
+        lead, history = hindcast.lead, self._history
+        origins = np.arange(history.fitted - lead)[-2 * common.HALF_LIFE :]
+        drift, usual, errors, sides = (each[origins] for each in hindcast[1:])
+        scale = usual * spread.relative_scale(values, self._record.terms(origins, drift, usual, lead))
+        normal, at_bound = spread.normal_score(values, errors / scale), sides != 0
+        normal[at_bound] = beyond(
+            np.zeros(at_bound.sum()), 1.0, normal[at_bound], sides[at_bound], np.random.default_rng(0)
+        )
+        correlation = np.tensordot(spread.shares(values, np.array([lead]))[0], self._kernels(values), 1)
+        return common.past_bands(
+            normal, self._pull(values, history.filled[origins] + drift, scale), correlation, lead
+        )
 
     def _normal_scores(
         self,

@@ -1,5 +1,6 @@
 """The drift's track record on a history: its past errors for the likelihood, and its outlook from the origin."""
 
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,16 +11,11 @@ from bayeswind.models.covariates import design
 from bayeswind.models.specification import Specification
 from bayeswind.models.st2t import spread
 from bayeswind.models.st2t.drift import Covariates, Drift
-from bayeswind.models.st2t.fields import Correlations
-from bayeswind.models.st2t.history import FLOOR, USUAL_MEMORY, History
+from bayeswind.models.st2t.history import USUAL_MEMORY, History
 from bayeswind.models.st2t.inputs import Surroundings
-from bayeswind.models.st2t.likelihood import Changes, CompositeLikelihood, choose_blocks
-from bayeswind.spde.mesh import Mesh
 
 LEADS_AT_ONCE = 20
 FITTED_LEADS = (1, 2, 4, 8, spread.LONGEST_FITTED_LEAD)
-LIKELIHOOD_STEPS, LIKELIHOOD_SITES, LEVEL_STRIDE = 4000, 200, 12
-ALWAYS_ENTERS = 2.0  # typical changes
 
 
 class Outlook(NamedTuple):
@@ -29,6 +25,16 @@ class Outlook(NamedTuple):
     usual: np.ndarray
     terms: np.ndarray
     hurst: float
+
+
+class Hindcast(NamedTuple):
+    """Arrays are (origin, site). `sides` says which bound, if any, the outcome was at."""
+
+    lead: int
+    drift: np.ndarray
+    usual: np.ndarray
+    errors: np.ndarray
+    sides: np.ndarray
 
 
 class Record:
@@ -52,48 +58,23 @@ class Record:
         learnt = np.minimum(leads, max(LEADS_AT_ONCE, self.history.fitted // 3))
         batches = [self._latest(batch) for batch in range((learnt.max() - 1) // LEADS_AT_ONCE + 1)]
         drift, usual = (np.concatenate(part)[learnt - 1] for part in zip(*batches, strict=True))
-        terms = [self._terms(np.array(-1), *each) for each in zip(drift, usual, learnt, strict=True)]
+        terms = [self.terms(np.array(-1), *each) for each in zip(drift, usual, learnt, strict=True)]
         return Outlook(drift, usual, np.stack(terms, axis=1), spread.hurst(batches[0][1], _leads(0)))
 
-    def one_step(self) -> Outlook:
-        """As `outlook`, but one step on from every step."""
-        drift, _, usual = self._errors(self._predictions(0, 0), 1)
-        return Outlook(drift, usual, self._terms(np.arange(len(drift)), drift, usual, 1), 0.5)
+    def hindcasts(self, leads: Iterable[int]) -> Iterator[Hindcast]:
+        """From every step, to each of these leads."""
+        history, predictions = self.history, self._predictions(0, 0)
+        rows, sides = np.arange(len(predictions)), self._specification.scale.sides(self._train)
+        for lead in leads:
+            drift, once = predictions[:, lead - 1], np.array([lead])
+            errors = history.changes(rows, once) - drift[:, None]
+            typical = spread.typical_errors(history, errors[: max(0, history.fitted - lead)], once)[0]
+            usual = spread.usual_errors(history, errors[:, 0], lead, typical)
+            yield Hindcast(lead, drift, usual, errors[:, 0], sides[np.minimum(rows + lead, len(sides) - 1)])
 
-    def likelihood(self, mesh: Mesh, xy: np.ndarray, mean: float) -> CompositeLikelihood:
-        history, rng = self.history, np.random.default_rng(0)
-        measured = np.flatnonzero(history.moved.any(axis=0))
-        farms = np.sort(rng.permutation(measured)[:LIKELIHOOD_SITES])
-        sides = self._specification.scale.sides(self._train)
-        steps, changes, predictions = len(self._times), [], self._predictions(0, 0)
-        for lead in (lead for lead in FITTED_LEADS if lead == 1 or 4 * lead <= steps):
-            drift, errors, usual = self._errors(predictions, lead)
-            origins = np.arange(steps - 1 - lead, max(-1, steps - LIKELIHOOD_STEPS), -lead)
-            lively = (2 * history.recent + history.usual)[origins] / 3 + FLOOR
-            # A short history has no rows to spare.
-            chance = (
-                lively
-                / (ALWAYS_ENTERS if len(origins) * len(farms) > 2000 else 0.5)
-                * np.isfinite(errors[origins])
-            )
-            rows, sites = choose_blocks(chance[:, farms], rng)
-            terms = self._terms(origins, drift[origins], usual[origins], lead).transpose(1, 2, 0)
-            at = origins[rows, None], farms[sites]
-            relative = (errors[at] / usual[at]).astype(float)
-            changes.append(
-                Changes(
-                    np.full(len(rows), lead),
-                    sites,
-                    relative,
-                    sides[at[0] + lead, at[1]],
-                    terms[rows[:, None], at[1]],
-                )
-            )
-        anomalies = history.values[::-LEVEL_STRIDE, farms].astype(float) - mean
-        rows, sites = choose_blocks(np.isfinite(anomalies), rng)
-        return CompositeLikelihood(
-            Correlations(mesh, xy[farms]), changes, sites, anomalies[rows[:, None], sites]
-        )
+    @property
+    def fitted_leads(self) -> list[int]:
+        return [lead for lead in FITTED_LEADS if lead == 1 or 4 * lead <= self.history.fitted]
 
     def _predictions(self, batch: int, first: int) -> np.ndarray:
         if batch not in self._drifts:
@@ -112,14 +93,7 @@ class Record:
             del self._drifts[batch]
         return drift[-1].copy(), spread.latest_usual_errors(self.history, errors, leads)
 
-    def _errors(self, predictions: np.ndarray, lead: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The drift, its error and its usual error, each (origin, site)."""
-        history, leads, drift = self.history, np.array([lead]), predictions[:, lead - 1]
-        errors = history.changes(np.arange(len(drift)), leads) - drift[:, None]
-        typical = spread.typical_errors(history, errors, leads)[0]
-        return drift, errors[:, 0], spread.usual_errors(history, errors[:, 0], lead, typical)
-
-    def _terms(self, rows: np.ndarray, drift: np.ndarray, usual: np.ndarray, lead: int) -> np.ndarray:
+    def terms(self, rows: np.ndarray, drift: np.ndarray, usual: np.ndarray, lead: int) -> np.ndarray:
         history = self.history
         state = (
             history.recent[rows],

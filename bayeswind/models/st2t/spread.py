@@ -95,6 +95,12 @@ def heavy_tailed(values: Values, normal: np.ndarray) -> np.ndarray:
     return np.sinh(tail * normal) / tail
 
 
+def normal_score(values: Values, stretched: np.ndarray) -> np.ndarray:
+    """The inverse of `heavy_tailed`."""
+    tail = float(np.exp(values["log_tail"]))
+    return np.arcsinh(tail * stretched) / tail
+
+
 def lead_root(leads: np.ndarray, hurst: float) -> np.ndarray:
     """A root of z's correlation between leads: that of fractional Brownian motion."""
     variances = leads ** (2.0 * hurst)
