@@ -62,7 +62,7 @@ def test_wrong_requests(forecast):
 
 def test_odd_names_survive_saving(shares, sites, read, tmp_path):
     names = ["<script>alert(1)</script>", "../a", "=1+1 $x_{ 風"]
-    listed = sites.set_axis(pd.Index(names, name="site")).assign(**{"a/b": ["x", None, "z"]})
+    listed = sites.set_axis(pd.Index(names, name="site")).assign(**{"a/b": ["x", np.nan, "z"]})
     forecast = make_forecast(
         DRAWS, read(shares.set_axis(names, axis=1), listed, units="share"), "<b>", notes=["Hi."]
     )
