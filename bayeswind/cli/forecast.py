@@ -13,7 +13,7 @@ from bayeswind.cli.terminal import stages
 if TYPE_CHECKING:
     from bayeswind.data.portfolio import Portfolio
 
-DEFAULT_MODEL = "ST+T"
+DEFAULT_MODEL = "ST2+T"
 DEMO_FARMS, DEMO_UNSEEN = 120, 20
 
 Out = Annotated[Path, typer.Option(help="Folder for the results.")]

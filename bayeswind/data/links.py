@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -10,6 +11,7 @@ from bayeswind.data.errors import InputError
 
 EPSILON = 0.01
 SOFT_MARGIN = 0.15
+LINK_MARGIN = 0.06  # models that treat the bounds themselves do best with less
 
 Transform = Callable[[np.ndarray], np.ndarray]
 
@@ -24,14 +26,14 @@ def inverse_logit(value: np.ndarray) -> np.ndarray:
     return special.expit(value)
 
 
-def soft_logit(share: np.ndarray) -> np.ndarray:
+def soft_logit(share: np.ndarray, margin: float = SOFT_MARGIN) -> np.ndarray:
     """The logit of shares squeezed away from the bounds, so that 0 and 1 map to moderate values."""
-    return special.logit((share + SOFT_MARGIN) / (1 + 2 * SOFT_MARGIN))
+    return special.logit((share + margin) / (1 + 2 * margin))
 
 
-def inverse_soft_logit(value: np.ndarray) -> np.ndarray:
+def inverse_soft_logit(value: np.ndarray, margin: float = SOFT_MARGIN) -> np.ndarray:
     """The inverse of `soft_logit`, with all beyond the bounds put on them."""
-    return np.clip(special.expit(value) * (1 + 2 * SOFT_MARGIN) - SOFT_MARGIN, 0, 1)
+    return np.clip((0.5 + margin) * np.tanh(value / 2) + 0.5, 0, 1)
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,12 @@ LINKS = {
     link.name: link
     for link in (
         Link("logit", logit, inverse_logit, True),
-        Link("soft-logit", soft_logit, inverse_soft_logit, True),
+        Link(
+            "soft-logit",
+            partial(soft_logit, margin=LINK_MARGIN),
+            partial(inverse_soft_logit, margin=LINK_MARGIN),
+            True,
+        ),
         Link("log", np.log, np.exp, False),
         Link("identity", np.asarray, np.asarray, False),
     )

@@ -85,7 +85,16 @@ VOLATILITY = Component(
         Parameter("scale_region", "weight", "how the scale follows the region's recent changes", 0.1, 0.2),
         Parameter("scale_drift", "weight", "how the scale follows the size of the drift", 0.1, 0.2),
         Parameter("scale_level", "weight", "how the scale follows the expected level", 0, 0.2),
-        Parameter("scale_zero", "weight", "change in log scale for a farm at zero", 0, 0.3),
+        Parameter("scale_zero", "weight", "change in log scale for a farm near zero", 0, 0.3),
+    ),
+)
+BOUNDS = Component(
+    "bounds",
+    (
+        Parameter("shift_low", "weight", "pull on a farm near zero", 0, 0.5),
+        Parameter("shift_still", "weight", "further pull if it has been still", -0.2, 0.3),
+        Parameter("shift_calm", "weight", "further pull if its region is near zero too", -0.2, 0.5),
+        Parameter("shift_high", "weight", "pull on a farm near full power", 0, 0.5),
     ),
 )
 TAILS = Component("heavy tails", (Parameter("log_tail", "weight", "weight of the tails", -0.5, 0.5),))
@@ -102,7 +111,7 @@ MODELS = {
     "T": (INTERCEPT, SITE_INTERCEPTS, NOISE, LOCAL),
     "S-T": (INTERCEPT, NOISE, FIELD),
     "ST+T": (INTERCEPT, NOISE, LOCAL, FIELD),
-    "ST2+T": (DRIFT, NOISE, SMALL_FIELD, LARGE_FIELD, VOLATILITY, TAILS, LEVELS),
+    "ST2+T": (DRIFT, NOISE, SMALL_FIELD, LARGE_FIELD, VOLATILITY, BOUNDS, TAILS, LEVELS),
 }
 
 

@@ -1,9 +1,9 @@
-"""Stretching the part of z that moves the total, by what its past values were.
+"""Stretching the part of z that moves the total, by how past totals fell among their forecasts.
 
 The fields are fitted to all pairs of farms alike, but the total hangs on the large and lively ones,
-and weather moves them together more in storms than in calms. Under the model the score
-u = aᵀz / √(aᵀCa) is standard normal, where a is each farm's pull on the total and C is z's correlation.
-Draws are moved along Ca until u has the 50% and 90% bands that it really had.
+and weather moves them together more in storms than in calms. The score u = aᵀz / √(aᵀCa), where a is
+each farm's pull on the total and C is z's correlation, all but decides a draw's rank in the total.
+Draws are moved along Ca until u has the 50% and 90% bands that past totals' normal scores had.
 """
 
 import numpy as np
@@ -11,22 +11,20 @@ from scipy.special import ndtri
 
 BANDS = np.array([0.5, 0.9])
 NORMAL_BANDS = ndtri((1 + BANDS) / 2)
-HALF_LIFE = 2000  # steps
+DRAWS = 59  # so that both bands end between two ranks
 PRIOR_COUNT = 30  # separate changes that count for the model as it stands
 
 
-def past_bands(normal: np.ndarray, pull: np.ndarray, correlation: np.ndarray, lead: int) -> np.ndarray:
-    """The half-widths of u's bands, from (origin, site) scores with NaN at gaps."""
-    pull = np.where(np.isfinite(normal), pull, 0)
-    sd = np.sqrt(np.einsum("ts,ts->t", pull @ correlation, pull))
-    usable = sd > 0
-    if not usable.any():
+def past_bands(
+    totals: np.ndarray, outcomes: np.ndarray, separate: float, rng: np.random.Generator
+) -> np.ndarray:
+    """The bands' half-widths, from forecast totals (draw, origin) that amount to so many `separate` ones."""
+    if not len(outcomes):
         return NORMAL_BANDS
-    sizes = np.abs(np.einsum("ts,ts->t", pull, np.nan_to_num(normal)))[usable] / sd[usable]
-    weights = 0.5 ** (np.arange(len(sd))[::-1][usable] / HALF_LIFE)
-    found = np.quantile(sizes, BANDS, weights=weights, method="inverted_cdf")
-    count = weights.sum() / lead
-    return (count * found + PRIOR_COUNT * NORMAL_BANDS) / (count + PRIOR_COUNT)
+    below, tied = (totals < outcomes - 1e-6).sum(axis=0), (np.abs(totals - outcomes) <= 1e-6).sum(axis=0)
+    ranks = (below + (tied + 1) * rng.random(len(outcomes))) / (len(totals) + 1)
+    found = np.quantile(np.abs(ndtri(ranks)), BANDS)
+    return (separate * found + PRIOR_COUNT * NORMAL_BANDS) / (separate + PRIOR_COUNT)
 
 
 def stretch(normal: np.ndarray, pull: np.ndarray, along: np.ndarray, bands: np.ndarray) -> np.ndarray:

@@ -62,7 +62,7 @@ class History:
         return changes
 
     def on_link_scale(self, values: np.ndarray) -> np.ndarray:
-        return self.centre + self.half * values
+        return float(self.centre) + float(self.half) * values
 
 
 def running_mean(values: np.ndarray, memory: float, prior: np.ndarray | float, weight: float) -> np.ndarray:

@@ -8,7 +8,7 @@ from bayeswind.gaussian.blocks import block_density
 from bayeswind.models.process import Slope, Values
 from bayeswind.models.st2t.fields import Correlations
 from bayeswind.models.st2t.sample import Changes, Sample
-from bayeswind.models.st2t.spread import GROWTHS, SDS, WEIGHTS, relative_scale, shares
+from bayeswind.models.st2t.spread import GROWTHS, SDS, SHIFTS, WEIGHTS, relative_scale, shares, shift
 
 LEVEL_SDS = ("level_e", "level_small", "level_large")
 RANGES = ("range_small_km", "range_large_km")
@@ -36,7 +36,8 @@ class CompositeLikelihood:
     def evaluate(self, values: Values, wants_slopes: bool) -> Slope:
         tail, free = np.exp(values["log_tail"]), self._sides == 0
         scale = relative_scale(values, self._terms)
-        stretched = tail * self._errors / scale
+        standard = self._errors / scale
+        stretched = tail * (standard - shift(values, self._terms))
         square, normal, side = 1 + stretched**2, np.arcsinh(stretched) / tail, self._sides[~free]
         beyond = log_ndtr(-side * normal[~free])
         marginal = beyond.sum() - (normal**2 + np.log(2 * np.pi * scale**2 * square)) @ free / 2
@@ -52,13 +53,14 @@ class CompositeLikelihood:
 
         by_normal = -normal
         by_normal[~free] = -side * np.exp(-(normal[~free] ** 2 + np.log(2 * np.pi)) / 2 - beyond)
-        through = by_normal * stretched / np.sqrt(square) / tail - free * stretched**2 / square
-        by_log_scale = -through - free
+        by_standard = by_normal / np.sqrt(square) - free * tail * stretched / square
+        by_log_scale = -by_standard * standard - free
         by_log_part = 2 * parts * (by_kernel[:, :3] - (parts * by_kernel[:, :3]).sum(axis=1, keepdims=True))
         sds = np.array([values[name] for name in SDS])
         slopes = {
-            WEIGHTS: self._terms @ by_log_scale,
-            ("log_tail",): [through.sum() - by_normal @ normal],
+            WEIGHTS: self._terms[: len(WEIGHTS)] @ by_log_scale,
+            SHIFTS: -self._terms[len(WEIGHTS) :] @ by_standard,
+            ("log_tail",): [by_standard @ stretched / tail - by_normal @ normal],
             SDS: by_log_part.sum(axis=0) / sds + by_log_scale.sum() * sds / (sds @ sds),
             GROWTHS: np.log(self._lead) @ by_log_part[:, 1:],
             LEVEL_SDS: 2 * level_sds * by_level[:, :3].sum(axis=0),

@@ -8,7 +8,6 @@ import pandas as pd
 from bayeswind.data.errors import listing
 from bayeswind.data.portfolio import Portfolio
 from bayeswind.data.sites import join_new_sites, weights
-from bayeswind.gaussian.censoring import beyond
 from bayeswind.gaussian.problem import normals
 from bayeswind.models.covariates import complete_design
 from bayeswind.models.process import Ensemble, Slope, Values
@@ -21,6 +20,7 @@ from bayeswind.models.st2t.record import Hindcast, Record
 from bayeswind.models.st2t.sample import choose_sample
 
 USUAL_SDS = dict(zip((*spread.SDS, *LEVEL_SDS), (0.7, 0.6, 0.3, 0.25, 0.3, 0.4), strict=True))
+HINDCAST_STEPS, HINDCAST_VALUES = 4000, 40_000
 FRESH_STEPS = 3  # a farm silent for longer says nothing of a new site
 
 
@@ -77,12 +77,14 @@ class AdaptiveProcess:
     ) -> np.ndarray:
         train, history, record = self._train, self._history, self._record
         sites = join_new_sites(train.sites, new_sites)
-        self._mesh.projector(sites)  # names any site outside it
+        if new_sites is not None:
+            self._mesh.projector(new_sites)  # names any that lie outside it
         complete_design(self._specification.covariates, train.lead_times(horizon), train.sites, train.weather)
         leads = record.silence + np.arange(1, horizon + 1)
         drift, usual, terms, hurst = record.outlook(leads)
         between_leads, typical = spread.lead_root(leads, hurst), ensemble.typical
-        pull = self._pull(typical, history.filled[-1] + drift, usual * spread.relative_scale(typical, terms))
+        centre, scale = spread.centre_and_scale(typical, drift, usual, terms)
+        pull = self._pull(typical, history.filled[-1] + centre, scale)
         along = np.einsum("lp,pls->ls", spread.shares(typical, leads), pull @ self._kernels(typical))
         bands = self._common_bands(typical, leads)
 
@@ -91,8 +93,8 @@ class AdaptiveProcess:
         for values, _, draws in ensemble.members:
             normal = self._normal_scores(values, leads, between_leads, own_rng, draws)
             normal = common.stretch(normal, pull, along, bands)
-            scale = usual * spread.relative_scale(values, terms)
-            paths.append(history.filled[-1] + drift + scale * spread.heavy_tailed(values, normal))
+            centre, scale = spread.centre_and_scale(values, drift, usual, terms)
+            paths.append(history.filled[-1] + centre + scale * spread.heavy_tailed(values, normal))
         known = np.concatenate(paths)
 
         unseen = np.pad(~self._measured, (0, len(sites) - len(train.sites)), constant_values=True)
@@ -116,8 +118,8 @@ class AdaptiveProcess:
         paths = []
         for values, _, draws in ensemble.members:
             normal = self._normal_scores(values, np.ones(len(drift)), None, rng, draws)
-            scale = usual * spread.relative_scale(values, terms)
-            paths.append(history.values + drift + scale * spread.heavy_tailed(values, normal))
+            centre, scale = spread.centre_and_scale(values, drift, usual, terms)
+            paths.append(history.values + centre + scale * spread.heavy_tailed(values, normal))
         margins = (0, 0), (1, self._record.silence), (0, 0)
         latent = np.pad(np.concatenate(paths)[:, :-1], margins, constant_values=np.nan)
         return self._specification.scale.inverse(history.on_link_scale(latent))
@@ -159,27 +161,36 @@ class AdaptiveProcess:
 
     def _common_bands(self, values: Values, leads: np.ndarray) -> np.ndarray:
         """(lead, band), from the fitted steps."""
-        record, key = self._record, tuple(values.values())
+        tried, key = self._record.fitted_leads[::2], tuple(values.values())
         if key not in self._bands:
             self._bands[key] = np.array(
-                [self._past_bands(values, each) for each in record.hindcasts(record.fitted_leads)]
+                [self._past_bands(values, each) for each in self._record.hindcasts(tried)]
             )
-        return np.column_stack(
-            [np.interp(np.log(leads), np.log(record.fitted_leads), band) for band in self._bands[key].T]
-        )
+        return np.column_stack([np.interp(np.log(leads), np.log(tried), band) for band in self._bands[key].T])
 
     def _past_bands(self, values: Values, hindcast: Hindcast) -> np.ndarray:
-        lead, history = hindcast.lead, self._history
-        origins = np.arange(history.fitted - lead)[-2 * common.HALF_LIFE :]
-        drift, usual, errors, sides = (each[origins] for each in hindcast[1:])
-        scale = usual * spread.relative_scale(values, self._record.terms(origins, drift, usual, lead))
-        normal, at_bound = spread.normal_score(values, errors / scale), sides != 0
-        normal[at_bound] = beyond(
-            np.zeros(at_bound.sum()), 1.0, normal[at_bound], sides[at_bound], np.random.default_rng(0)
+        lead, history, rng = hindcast.lead, self._history, np.random.default_rng(0)
+        weight = weights(self._train.sites) * np.isfinite(hindcast.errors[: max(0, history.fitted - lead)])
+        usable = np.flatnonzero(weight.sum(axis=1) > weight.sum(axis=1).max(initial=0) / 2)[-HINDCAST_STEPS:]
+        origins = rng.permutation(usable)[: np.clip(HINDCAST_VALUES // len(self._xy), 200, 1000)]
+        drift, usual, errors = (each[origins] for each in hindcast[1:4])
+        centre, scale = spread.centre_and_scale(
+            values, drift, usual, self._record.terms(origins, drift, usual, lead)
         )
-        correlation = np.tensordot(spread.shares(values, np.array([lead]))[0], self._kernels(values), 1)
+        shocks = spread.heavy_tailed(
+            values, self._normal_scores(values, np.full(64, lead), None, rng, common.DRAWS)
+        )
+        shocks = shocks.astype(np.float32)[:, np.arange(len(origins)) % 64]
+
+        def total(changes: np.ndarray) -> np.ndarray:
+            measured = self._specification.scale.inverse(
+                history.on_link_scale(history.filled[origins] + changes)
+            )
+            return np.einsum("...os,os->...o", measured, weight[origins])
+
+        totals = total(centre.astype(np.float32) + scale.astype(np.float32) * shocks)
         return common.past_bands(
-            normal, self._pull(values, history.filled[origins] + drift, scale), correlation, lead
+            totals, total(drift + np.nan_to_num(errors)), min(len(origins), len(usable) / lead), rng
         )
 
     def _normal_scores(

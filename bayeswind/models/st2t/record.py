@@ -100,9 +100,9 @@ class Record:
             history.usual[rows],
             self._around.region,
             history.filled[rows],
-            history.low,
+            (history.low, history.high),
         )
-        return spread.scale_terms(*state, drift, usual, lead)
+        return spread.terms(*state, drift, usual, lead)
 
     @cached_property
     def _covariates(self) -> Covariates | None:

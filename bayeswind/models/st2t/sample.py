@@ -13,7 +13,7 @@ from bayeswind.models.st2t.history import FLOOR
 from bayeswind.models.st2t.record import Record
 
 WIDTH = 8
-MOST_BLOCKS = 400  # for each lead, and for the levels
+MOST_BLOCKS = 300  # for each lead, and for the levels
 MOST_STEPS, MOST_FARMS, LEVEL_STRIDE = 4000, 200, 12
 ALWAYS_ENTERS = 2.0  # typical changes
 

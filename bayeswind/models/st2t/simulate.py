@@ -20,12 +20,11 @@ def simulate_levels(values: Values, xy: np.ndarray, parts: Sequence[np.ndarray])
     levels = np.empty_like(normal)
     for step, shock in enumerate(spread.heavy_tailed(values, normal)):
         drift = PULL * (USUAL_LEVEL - level)
-        terms = spread.scale_terms(
-            recent.mean(axis=0), usual, region, level, -1, drift, USUAL_ERROR * usual, 1
+        terms = spread.terms(
+            recent.mean(axis=0), usual, region, level, (-1, 1), drift, USUAL_ERROR * usual, 1
         )
-        levels[step] = (level + drift + USUAL_ERROR * spread.relative_scale(values, terms) * shock).clip(
-            -1, 1
-        )
+        centre, scale = spread.centre_and_scale(values, drift, USUAL_ERROR * usual, terms)
+        levels[step] = (level + centre + scale * shock).clip(-1, 1)
         recent += (np.abs(levels[step] - level) / USUAL_ERROR - recent) / np.array(RECENT_MEMORIES)[:, None]
         level = levels[step]
     return levels

@@ -1,7 +1,9 @@
 """How far a farm's change may stray from its drift, and how much of that it shares with others.
 
-    change = drift + scale × sinh(τ z) / τ,    log scale = log(usual error) + Σ weight × term + log σ
+    change = drift + scale × (shift + sinh(τ z) / τ)
+    log scale = log(usual error) + log σ + Σ weight × term,    shift = Σ weight × term
 
+The shift holds a farm at a bound, where the drift, a mean of clipped changes, only ever points inward.
 z is standard normal: the sum of the farm's own part and of a small and a large Matérn field.
 """
 
@@ -20,6 +22,7 @@ WEIGHTS = (
     "scale_level",
     "scale_zero",
 )
+SHIFTS = ("shift_low", "shift_still", "shift_calm", "shift_high")
 SDS = ("sigma_e", "sigma_small", "sigma_large")
 GROWTHS = ("growth_small", "growth_large")
 
@@ -61,18 +64,19 @@ def hurst(usual: np.ndarray, leads: np.ndarray) -> float:
     return float(np.clip(power, 0.1, 0.9))
 
 
-def scale_terms(
-    recent: np.ndarray, usual: np.ndarray, region: np.ndarray, level: np.ndarray, low: float,
+def terms(
+    recent: np.ndarray, usual: np.ndarray, region: np.ndarray, level: np.ndarray, bounds: tuple[float, float],
     drift: np.ndarray, usual_error: np.ndarray, lead: int,
 ) -> np.ndarray:  # fmt: skip
-    """(term, ..., site) in the order of `WEIGHTS`. Past the leads that were fitted, today's state fades."""
+    """(term, ..., site) in the order of `WEIGHTS`, then `SHIFTS`. Past the leads that were fitted, today's state fades."""
     reach, fading = np.log(min(lead, LONGEST_FITTED_LEAD)), np.sqrt(min(1, LONGEST_FITTED_LEAD / lead))
     own = fading * np.log((recent + FLOOR) / (usual + FLOOR))
     around = fading * np.log((recent @ region.T + FLOOR) / (usual @ region.T + FLOOR))
     expected = (level + drift).clip(-1.5, 1.5)
-    at_zero = fading * np.exp(-15 * np.maximum(level - low, 0))
+    low, high = (fading * np.exp(-np.abs(level - bound) / usual_error) for bound in bounds)
     push = np.log(np.abs(drift) / usual_error + 0.3) + 0.5
-    return np.array([np.full_like(own, reach), own, own * reach, around, push, expected, at_zero], float)
+    scales = [np.full_like(own, reach), own, own * reach, around, push, expected, low]
+    return np.array([*scales, low, -low * own, low * (low @ region.T), high], float)
 
 
 def shares(values: Values, leads: np.ndarray) -> np.ndarray:
@@ -87,18 +91,24 @@ def shares(values: Values, leads: np.ndarray) -> np.ndarray:
 def relative_scale(values: Values, terms: np.ndarray) -> np.ndarray:
     """The scale over the usual error."""
     size = np.linalg.norm([values[name] for name in SDS])
-    return size * np.exp(np.tensordot([values[name] for name in WEIGHTS], terms, 1))
+    return size * np.exp(np.tensordot([values[name] for name in WEIGHTS], terms[: len(WEIGHTS)], 1))
+
+
+def shift(values: Values, terms: np.ndarray) -> np.ndarray:
+    return np.tensordot([values[name] for name in SHIFTS], terms[len(WEIGHTS) :], 1)
+
+
+def centre_and_scale(
+    values: Values, drift: np.ndarray, usual: np.ndarray, terms: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The median change before the bounds act, and the scale about it."""
+    scale = usual * relative_scale(values, terms)
+    return drift + scale * shift(values, terms), scale
 
 
 def heavy_tailed(values: Values, normal: np.ndarray) -> np.ndarray:
     tail = float(np.exp(values["log_tail"]))
     return np.sinh(tail * normal) / tail
-
-
-def normal_score(values: Values, stretched: np.ndarray) -> np.ndarray:
-    """The inverse of `heavy_tailed`."""
-    tail = float(np.exp(values["log_tail"]))
-    return np.arcsinh(tail * stretched) / tail
 
 
 def lead_root(leads: np.ndarray, hurst: float) -> np.ndarray:
