@@ -65,9 +65,10 @@ def _correlation_map(ax: Axes, portfolio: Portfolio, power: np.ndarray, site: st
     else:
         chosen = portfolio.sites.index.get_loc(portfolio.select([site]).sites.index[0])
     values, size = correlations(power, power[:, [chosen]]), marker_size(len(xy))
-    ax.scatter(*xy.T, s=size, color="0.8", linewidth=0)
-    dots = ax.scatter(*xy.T, c=values, s=size, vmin=min(0, np.nan_to_num(values).min()), vmax=1, linewidth=0)
-    ax.scatter(*xy[chosen], s=3 * size + 40, facecolor="none", edgecolor=COLOURS[1], linewidth=1.5)
+    x, y = xy.T
+    ax.scatter(x, y, s=size, color="0.8", linewidth=0)
+    dots = ax.scatter(x, y, c=values, s=size, vmin=min(0, np.nan_to_num(values).min()), vmax=1, linewidth=0)
+    ax.scatter(x[chosen], y[chosen], s=3 * size + 40, facecolor="none", edgecolor=COLOURS[1], linewidth=1.5)
     ax.figure.colorbar(dots, ax=ax, shrink=0.85)
     ax.set_title(f"Correlation with {literal(portfolio.sites.index[chosen], 24)}")
     map_axes(ax)

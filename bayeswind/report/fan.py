@@ -1,6 +1,7 @@
 """Fan charts: nested central intervals of draws, after the measurements that led up to them."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from bayeswind.report.page import COLOURS, time_axis
 
 BANDS = (0.9, 0.5)
 
-Series = pd.Series | xr.DataArray
+Series: TypeAlias = pd.Series | xr.DataArray
 
 
 def fan_chart(

@@ -20,9 +20,11 @@ def draw_mesh(ax: Axes, mesh: Mesh, sites: pd.DataFrame | None = None, *, zoom: 
     xy = mesh.projection.to_km(sites)
     new = sites["is_new"].to_numpy(bool) if "is_new" in sites else np.zeros(len(sites), bool)
     size = marker_size(len(sites)) / (2 if zoom else 5)
-    ax.scatter(*xy[~new].T, s=size, color=COLOURS[1], linewidth=0, zorder=3, label="farms")
+    ax.scatter(xy[~new, 0], xy[~new, 1], s=size, color=COLOURS[1], linewidth=0, zorder=3, label="farms")
     if new.any():
-        ax.scatter(*xy[new].T, s=2 * size, color=COLOURS[0], marker="^", zorder=4, label="new sites")
+        ax.scatter(
+            xy[new, 0], xy[new, 1], s=2 * size, color=COLOURS[0], marker="^", zorder=4, label="new sites"
+        )
     if zoom:
         middle, reach = (xy.min(0) + xy.max(0)) / 2, 0.56 * max(np.ptp(xy, axis=0).max(), 10)
         ax.set(xlim=(middle[0] - reach, middle[0] + reach), ylim=(middle[1] - reach, middle[1] + reach))

@@ -132,7 +132,7 @@ def _inputs(nearest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _ridge(
     x: np.ndarray, y: np.ndarray, weight: np.ndarray, penalty: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Weighted ridge coefficients from all rows, and each block's errors under those from the other blocks."""
+    """Weighted ridge coefficients from all rows, and each block's errors under a fit to the others."""
     edges = np.linspace(0, len(x), BLOCKS + 1).astype(int)
     blocks = [slice(*pair) for pair in pairwise(edges)]
     root = np.sqrt(weight, dtype=x.dtype)[:, None]
