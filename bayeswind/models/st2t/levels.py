@@ -14,12 +14,15 @@ MOST_ROWS = 3000
 BINS = 12
 LEVELS = np.linspace(0.0025, 0.9975, 200)
 PRIOR_ERRORS = 20
+PAST_BOUND = 0.25
 
 
 class Levels:
-    """`anomalies` (time, site) of the known farms about their common mean, and their `covariance`."""
+    """`anomalies` (time, site) of the known farms about their common mean, their `covariance`, and
+    `sides`, which is −1 or +1 where a value was at a bound.
+    """
 
-    def __init__(self, anomalies: np.ndarray, covariance: np.ndarray) -> None:
+    def __init__(self, anomalies: np.ndarray, covariance: np.ndarray, sides: np.ndarray) -> None:
         self._covariance, seen = covariance, np.isfinite(anomalies[-MOST_ROWS:])
         anomalies = anomalies[-MOST_ROWS:]
         precision = np.linalg.inv(covariance)
@@ -29,6 +32,8 @@ class Levels:
         self._estimates = filled - filled @ precision / precision.diagonal()
         self._errors, self._sd = anomalies - self._estimates, precision.diagonal() ** -0.5
         standard = self._errors / self._sd
+        # Errors at a bound are carried past it, so that they still end on it when added to a like estimate.
+        self._standard = standard + PAST_BOUND * sides[-MOST_ROWS:] / self._sd
         steps = np.diff(standard, axis=0)
         steps, squares = steps[np.isfinite(steps)] ** 2, standard[seen] ** 2
         self.persistence = (
@@ -69,7 +74,7 @@ class Levels:
     def _standard_errors(self, estimates: np.ndarray, normal: np.ndarray) -> np.ndarray:
         """The quantiles, at the normal scores' levels, of the errors made at like estimates."""
         seen = np.isfinite(self._errors)
-        past, errors = self._estimates[seen], (self._errors / self._sd)[seen]
+        past, errors = self._estimates[seen], self._standard[seen]
         bins = np.array_split(np.argsort(past, kind="stable"), np.clip(len(past) // 400, 1, BINS))
         scores = ndtri(LEVELS)
         table = np.array([np.quantile(errors[members], LEVELS) for members in bins])

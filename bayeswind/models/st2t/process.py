@@ -99,10 +99,7 @@ class AdaptiveProcess:
 
         unseen = np.pad(~self._measured, (0, len(sites) - len(train.sites)), constant_values=True)
         if self._waited.any() or unseen.any():
-            levels = Levels(
-                history.values[:, self._measured] - self._mean,
-                self._level_covariance(typical, self._xy[self._measured]),
-            )
+            levels = self._levels(typical)
             known[..., self._measured] += self._since_last_seen(levels, own_rng, len(known))
         latent = np.pad(known, ((0, 0), (0, 0), (0, len(sites) - len(train.sites))))
         if unseen.any():
@@ -210,6 +207,12 @@ class AdaptiveProcess:
         if between_leads is not None:
             parts = [np.tensordot(between_leads, part, 1) for part in parts]
         return np.einsum("lp,plsd->dls", np.sqrt(spread.shares(values, leads)), np.array(parts))
+
+    def _levels(self, values: Values) -> Levels:
+        history, measured = self._history, self._measured
+        sides = self._specification.scale.sides(self._train)[: len(history.values), measured]
+        covariance = self._level_covariance(values, self._xy[measured])
+        return Levels(history.values[:, measured] - history.mean, covariance, sides)
 
     def _level_covariance(self, values: Values, xy: np.ndarray) -> np.ndarray:
         correlations, (own, *fields) = Correlations(self._mesh, xy), (values[name] ** 2 for name in LEVEL_SDS)
