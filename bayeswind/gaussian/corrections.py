@@ -26,7 +26,7 @@ class CoupledCorrection:
     def __init__(
         self, modes: Modes, variances: np.ndarray, sites: np.ndarray, factors: list[np.ndarray]
     ) -> None:
-        self._modes, self._variances, self._loadings = modes, variances, modes.loadings[sites]
+        self._modes, self._variances, self._loadings = modes, variances, modes.loadings(sites)
         ranks = [len(factor) for factor in factors]
         self._owner = np.repeat(np.arange(len(sites)), ranks)
         self._factor = np.vstack(factors)
@@ -71,7 +71,7 @@ class SeparateCorrection:
         self._modes, self._variances, self._loadings, self._losses = (
             modes,
             variances,
-            modes.loadings[sites],
+            modes.loadings(sites),
             losses,
         )
         spread = np.sqrt(self._loadings**2 @ variances)

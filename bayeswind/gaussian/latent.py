@@ -62,8 +62,8 @@ class FieldPosterior:
         self.log_determinant = float(
             np.log1p(signal).sum() + sum(c.log_determinant for c in self._corrections)
         )
-        self.coordinates = self._solve((modes.loadings.T @ linear)[..., None])[..., 0]
-        self.mean = modes.loadings @ self.coordinates
+        self.coordinates = self._solve(modes.from_sites(linear)[..., None])[..., 0]
+        self.mean = modes.to_sites(self.coordinates)
 
     def sensitivity(self) -> tuple[np.ndarray, float]:
         """The covariance of ξᵢ summed over each pattern's sites, and d log-likelihood / d range."""
@@ -77,8 +77,8 @@ class FieldPosterior:
         everywhere = np.diag(modes.strengths @ self._variances) + sum(part.all_sites for part in parts)
         covariances[0] = everywhere - covariances.sum(axis=0)
 
-        fit = np.vdot(self.coordinates, modes.slope @ self.coordinates)
-        penalty = (modes.strengths * modes.slope.diagonal()) @ self._variances @ self._strengths
+        fit, diagonal = modes.slope_forms(self.coordinates)
+        penalty = (modes.strengths * diagonal) @ self._variances @ self._strengths
         return covariances, float(fit - penalty + sum(part.by_range for part in parts)) / 2
 
     def draw(self, noise: Noise) -> np.ndarray:
@@ -90,12 +90,16 @@ class FieldPosterior:
         shocks = noise(*self.mean.shape)
         perturbed = np.sqrt(self._strengths)[:, None] * shocks
         perturbed[self._gaps.gappy] = self._information_roots @ shocks[self._gaps.gappy]
-        return self.coordinates[..., None] + self._solve(
-            prior + np.tensordot(self.modes.loadings.T, perturbed, 1)
-        )
+        return self.coordinates[..., None] + self._solve(prior + self.modes.from_sites(perturbed))
+
+    def draw_combinations(self, weights: np.ndarray, noise: Noise) -> np.ndarray:
+        """`weights` @ u for complete data, (mode, combination, draw), from as few normals as it has rows."""
+        # The triangle of a QR factorisation is a root even where the combinations are dependent.
+        roots = np.linalg.qr(np.sqrt(self._variances)[..., None] * weights.T, mode="r").mT
+        return (self.coordinates @ weights.T)[..., None] + roots @ noise(len(roots), roots.shape[2])
 
     def at_sites(self, coordinates: np.ndarray, sites: np.ndarray | slice = slice(None)) -> np.ndarray:
-        return np.tensordot(self.modes.loadings[sites], coordinates, 1)
+        return self.modes.to_sites(coordinates, sites)
 
     @cached_property
     def _information_roots(self) -> np.ndarray:
@@ -112,7 +116,7 @@ class FieldPosterior:
         direction = self._precondition(right)
         if not len(self._gaps.separate):
             return direction
-        loadings = self.modes.loadings[self._gaps.gappy]
+        loadings = self.modes.loadings(self._gaps.gappy)
         solution, remainder = np.zeros_like(right), right.copy()
         size = _dot(remainder, direction)
         goal = SOLVE_TOLERANCE**2 * size

@@ -24,17 +24,20 @@ class Space:
         touched = np.unique(projector.indices)
         self._lift: np.ndarray | None = None
         if len(touched) < self.sites:
-            self._lift, self._mixing = linalg.qr(projector[:, touched].toarray(), mode="economic")
-            self._nodes = sparse.eye_array(projector.shape[1], format="csr")[touched]
+            self._lift, mixing = linalg.qr(projector[:, touched].toarray(), mode="economic")
+            self._root = roots.at(sparse.eye_array(projector.shape[1], format="csr")[touched], mixing)
+        else:
+            self._root = roots.at(projector)
         self.size = min(len(touched), self.sites)
         self._cache: OrderedDict[float, Modes] = OrderedDict()
+        self.rotated: tuple[float, tuple[np.ndarray, np.ndarray]] | None = None
         self._latest: tuple[float, np.ndarray] | None = None
 
     def modes(self, range_km: float) -> "Modes":
         """Kept for recent ranges, since most of a likelihood's cost lies here."""
         if range_km not in self._cache:
             self._cache[range_km] = Modes(self, range_km)
-            if len(self._cache) > min(CACHE_RANGES, max(2, CACHE_BYTES / (16 * self.sites * self.size))):
+            if len(self._cache) > min(CACHE_RANGES, max(2, CACHE_BYTES / (24 * self.size**2))):
                 self._cache.popitem(last=False)
         self._cache.move_to_end(range_km)
         return self._cache[range_km]
@@ -42,18 +45,18 @@ class Space:
     def root(self, range_km: float) -> np.ndarray:
         """P, such that K = lift(P) lift(P)ᵀ."""
         if self._latest is None or self._latest[0] != range_km:
-            if self._lift is None:
-                self._latest = range_km, self.roots.root(self.projector, range_km)
-            else:
-                self._latest = range_km, self._mixing @ self.roots.root(self._nodes, range_km)
+            self._latest = range_km, self._root(range_km)
         return self._latest[1]
 
-    def lift(self, columns: np.ndarray) -> np.ndarray:
-        return columns if self._lift is None else self._lift @ columns
+    def lift(self, columns: np.ndarray, sites: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return columns[sites] if self._lift is None else np.tensordot(self._lift[sites], columns, 1)
+
+    def lower(self, columns: np.ndarray) -> np.ndarray:
+        return columns if self._lift is None else self._lift.T @ columns
 
 
 class Modes:
-    """`loadings` Ψ (site, mode), with ΨᵀΨ = diag(`strengths`)."""
+    """Ψ (site, mode), with ΨᵀΨ = diag(`strengths`). It is kept in factors, which many sites make far smaller."""
 
     def __init__(self, space: Space, range_km: float) -> None:
         self._space, self._range = space, range_km
@@ -64,19 +67,48 @@ class Modes:
         # Fixed signs keep a seed's draws the same under another LAPACK or number of threads.
         vectors = vectors * np.where(np.sin(np.arange(1, len(vectors) + 1)) @ vectors < 0, -1, 1)
         self._whitening = vectors / np.sqrt(self.strengths)
-        self.loadings = space.lift(vectors * np.sqrt(self.strengths))
+        self._loadings = vectors * np.sqrt(self.strengths)
+
+    def loadings(self, sites: np.ndarray) -> np.ndarray:
+        """These rows of Ψ."""
+        return self._space.lift(self._loadings, sites)
+
+    def to_sites(self, coordinates: np.ndarray, sites: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """These rows of Ψ @ coordinates, along the first axis."""
+        if self._space.size == self._space.sites:
+            return np.tensordot(self._loadings[sites], coordinates, 1)
+        return self._space.lift(np.tensordot(self._loadings, coordinates, 1), sites)
+
+    def from_sites(self, values: np.ndarray) -> np.ndarray:
+        """Ψᵀ @ values, along the first axis."""
+        flat = self._loadings.T @ self._space.lower(values.reshape(len(values), -1))
+        return flat.reshape(-1, *values.shape[1:])
 
     @cached_property
     def slope(self) -> np.ndarray:
         """J, such that dK / d range = Ψ J Ψᵀ."""
-        root = self._space.root(self._range)
-        half = self._space.roots.slope(root, self._range) @ root.T
-        return self._whitening.T @ (half + half.T) @ self._whitening
+        half = self._rotated[1] @ self._rotated[0].T
+        return half + half.T
+
+    def slope_forms(self, coordinates: np.ndarray) -> tuple[float, np.ndarray]:
+        """Σ uᵀ J u over the columns, and J's diagonal: all that complete data need, at half the cost of J."""
+        rotation, moved = self._rotated
+        form = np.vdot(coordinates.T @ rotation, coordinates.T @ moved)
+        return 2 * float(form), 2 * np.einsum("mn,mn->m", rotation, moved)
+
+    @property
+    def _rotated(self) -> tuple[np.ndarray, np.ndarray]:
+        """The root and its slope, in the modes' coordinates. Only the latest are kept, being large."""
+        space = self._space
+        if space.rotated is None or space.rotated[0] != self._range:
+            rotation = self._whitening.T @ space.root(self._range)
+            space.rotated = self._range, (rotation, space.roots.slope(rotation, self._range))
+        return space.rotated[1]
 
     def extend(self, projector: sparse.sparray) -> tuple[np.ndarray, np.ndarray]:
         """Loadings of other points on these modes, and a root of what the modes leave unexplained there."""
         rotation = self._whitening.T @ self._space.root(self._range)
-        root = self._space.roots.root(projector, self._range)
+        root = self._space.roots.at(projector)(self._range)
         loadings = root @ rotation.T
         return loadings, root - loadings @ rotation
 

@@ -101,13 +101,12 @@ class SpectralPosterior:
         self, horizon: int, noise: Noise, new: sparse.sparray | None, new_noise: Noise
     ) -> np.ndarray:
         steps, latent, local = len(self._residuals), self.latent, self.local
-        coordinates = latent.draw(noise)
-        state = self._last_state(coordinates, noise)
+        first = max(0, len(self.to_knots) - 2)  # Earlier knots do not reach the horizon.
+        last_knots, state = self._last_state(self.to_knots[first:], noise)
         known = local.continue_from(state, noise(horizon, len(state)))
 
         ahead = self._solver.knots.basis(steps + horizon, steps)
-        first = max(0, len(self.to_knots) - 2)  # Earlier knots do not reach the horizon.
-        knots = self._continue_knots(self.to_knots[first:] @ coordinates, ahead.shape[1] - first, noise)
+        knots = self._continue_knots(last_knots, ahead.shape[1] - first, noise)
         known += _in_time(ahead[:, first:], latent.at_sites(knots))
         if new is None:
             return known
@@ -135,16 +134,21 @@ class SpectralPosterior:
             patterns = np.arange(start, min(start + chunk, count))
             yield patterns, self.local.smooth(self._shapes[:, None], patterns)
 
-    def _last_state(self, coordinates: np.ndarray, noise: Noise) -> np.ndarray:
-        """The local process at the last step, (site, draw), given draws of the knots."""
-        gaps = self._gaps
+    def _last_state(self, to_last_knots: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
+        """Joint draws of the last knots (mode, knot, draw), and of the local process at the last step."""
+        gaps, latent = self._gaps, self.latent
         pull = np.concatenate([smoothed[-1] for _, smoothed in self._smoothed_shapes()])
-        explained = self.latent.at_sites(pull[0] @ coordinates)
+        wanted = np.vstack([to_last_knots, pull[0]])
+        if isinstance(latent, FieldPosterior) and not len(gaps.gappy):
+            combinations = latent.draw_combinations(wanted, noise)
+        else:
+            combinations = wanted @ (coordinates := latent.draw(noise))
+        explained = latent.at_sites(combinations[:, -1])
         if len(gaps.gappy):
-            at_gappy = self.latent.at_sites(coordinates, gaps.gappy)
+            at_gappy = latent.at_sites(coordinates, gaps.gappy)
             explained[gaps.gappy] = np.einsum("sk,skd->sd", pull[gaps.pattern[gaps.gappy]], at_gappy)
         spread = self.local.last_sd()[gaps.pattern, None]
-        return self._smoothed[-1, :, None] - explained + spread * noise(len(explained))
+        return combinations[:, :-1], self._smoothed[-1, :, None] - explained + spread * noise(len(explained))
 
     def _continue_knots(self, knots: np.ndarray, count: int, noise: Noise) -> np.ndarray:
         """Knots (mode, knot, draw), run on by their AR(1) until there are `count`."""

@@ -20,7 +20,7 @@ from bayeswind.models.process import Process
 from bayeswind.models.versions import group_of, quick_compiling
 
 CHAINS = 2
-NUTS_TUNING = 100
+NUTS_TUNING = 50
 
 
 def sizes(prior: Prior, parameters: Sequence[Parameter]) -> np.ndarray:
@@ -80,7 +80,7 @@ def nuts(
         centre = np.concatenate([mode.point[order], *extra.values()])
         variances = np.pad((mode.root[order] ** 2).sum(axis=1), (0, len(bounds)), constant_values=0.5)
         metric = QuadPotentialDiagAdapt(len(centre), centre, variances, 10)
-        tune, step_scale = 4 * NUTS_TUNING, 0.25
+        tune, step_scale = 6 * NUTS_TUNING, 0.25
     else:
         mode, extra = posterior_mode(prior, process, sizes), {}
         metric = QuadPotentialFull(mode.root[order] @ mode.root[order].T)

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from bayeswind.models.fit import Fit
     from bayeswind.models.posterior import Prior
 
-DRAWS = {"laplace": 500, "nuts": 400}
+DRAWS = {"laplace": 500, "nuts": 250}
 
 
 class Model:

@@ -61,7 +61,7 @@ class Mesh:
 
     def correlation_error(self, places: Places, range_km: float) -> float:
         """The largest gap, over pairs of places, between this mesh's correlation and the exact Matérn's."""
-        root = self.roots.root(self.projector(places), _checked_range(range_km))
+        root = self.roots.at(self.projector(places))(_checked_range(range_km))
         root /= np.linalg.norm(root, axis=1, keepdims=True)
         xy = self._xy(places)
         return float(np.abs(root @ root.T - matern_correlation(cdist(xy, xy), range_km)).max())

@@ -1,11 +1,15 @@
 """Square roots P of the field's covariance at points, K = A Q⁻¹ Aᵀ = P Pᵀ, for any range."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from bayeswind.spde.elements import Elements
 from bayeswind.spde.matern import kappa
+
+RootOfRange = Callable[[float], np.ndarray]
 
 
 class SpectralRoot:
@@ -25,8 +29,10 @@ class SpectralRoot:
         squared = kappa(range_km) ** 2
         return (squared - self.frequencies) / (squared + self.frequencies) / range_km
 
-    def root(self, projector: sparse.sparray, range_km: float) -> np.ndarray:
-        return (projector @ self.shapes) * self.amplitudes(range_km)
+    def at(self, projector: sparse.sparray, mixing: np.ndarray | None = None) -> RootOfRange:
+        """P for any range, at the points that `mixing` @ `projector` picks out."""
+        shapes = projector @ self.shapes if mixing is None else mixing @ (projector @ self.shapes)
+        return lambda range_km: shapes * self.amplitudes(range_km)
 
     def slope(self, root: np.ndarray, range_km: float) -> np.ndarray:
         """dP / d range, given P."""
@@ -44,8 +50,10 @@ class SparseRoot:
         self._elements = elements
         self._root_mass = np.sqrt(elements.mass.diagonal())
 
-    def root(self, projector: sparse.sparray, range_km: float) -> np.ndarray:
-        return np.sqrt(4 * np.pi) * kappa(range_km) * self._smooth(projector.toarray(), range_km)
+    def at(self, projector: sparse.sparray, mixing: np.ndarray | None = None) -> RootOfRange:
+        """P for any range, at the points that `mixing` @ `projector` picks out."""
+        rows = projector.toarray() if mixing is None else mixing @ projector
+        return lambda range_km: np.sqrt(4 * np.pi) * kappa(range_km) * self._smooth(rows, range_km)
 
     def slope(self, root: np.ndarray, range_km: float) -> np.ndarray:
         """dP / d range, given P."""

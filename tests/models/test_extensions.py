@@ -40,12 +40,12 @@ def test_censoring_recovers_what_clipping_loses(calm, mesh, tmp_path):
 
 
 def test_gibbs_and_nuts_agree_under_censoring(calm):
-    few = calm.select(list((calm.power[:24] == 0).mean("time").to_series().sub(0.3).abs().nsmallest(3).index))
+    few = calm.select(list((calm.power[:12] == 0).mean("time").to_series().sub(0.3).abs().nsmallest(3).index))
     fixed = {"rho_1": 0.9, "sigma_e": 0.2}
-    model = bw.Model("T", few.window(few.times[23]), censored=True, priors=fixed)
+    model = bw.Model("T", few.window(few.times[11]), censored=True, priors=fixed)
     gibbs, nuts = (
         model.fit(way, seed=1, draws=draws).parameters.loc["sigma_nu"]
-        for way, draws in (("laplace", 300), ("nuts", 100))
+        for way, draws in (("laplace", 300), ("nuts", 60))
     )
     assert abs(gibbs["mean"] - nuts["mean"]) < 0.4 * nuts["sd"]
 

@@ -39,7 +39,7 @@ def test_covariance_converges_to_the_matern_as_edges_halve():
     errors = []
     for edge in (5, 2.5, 1.25):
         mesh = regular(edge)
-        root = SparseRoot(mesh._elements).root(mesh.projector(xy), range_km)
+        root = SparseRoot(mesh._elements).at(mesh.projector(xy))(range_km)
         errors.append(np.abs(root @ root.T - scaled * k1(scaled)).max())
     assert (np.log2(np.divide(errors[:-1], errors[1:])) > 1.3).all()
     assert errors[-1] < 0.01
@@ -50,7 +50,7 @@ def test_both_roots_invert_the_sparse_precision():
     projector = mesh.projector(xy).toarray()
     expected = projector @ np.linalg.solve(mesh.precision(70).toarray(), projector.T)
     for roots in (mesh.roots, SparseRoot(mesh._elements)):
-        root = roots.root(mesh.projector(xy), 70)
+        root = roots.at(mesh.projector(xy))(70)
         np.testing.assert_allclose(root @ root.T, expected, atol=1e-10)
         np.testing.assert_allclose(projector @ roots.field(np.eye(len(mesh.points)), 70), root, atol=1e-10)
 

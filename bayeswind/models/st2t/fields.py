@@ -13,11 +13,12 @@ class Correlations:
 
     def __init__(self, mesh: Mesh, xy: np.ndarray) -> None:
         self._roots, self._projector = mesh.roots, mesh.projector(xy)
+        self._root = mesh.roots.at(self._projector)
         self.matrix = lru_cache(maxsize=4 if len(xy) > 500 else 64)(self._matrix)
         self.slope = lru_cache(maxsize=4)(self._slope)
 
     def root(self, range_km: float) -> np.ndarray:
-        root = self._roots.root(self._projector, range_km)
+        root = self._root(range_km)
         return root / np.linalg.norm(root, axis=1, keepdims=True)
 
     def draw(self, range_km: float, count: int, noise: Noise) -> np.ndarray:

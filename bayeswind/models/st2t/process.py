@@ -132,7 +132,7 @@ class AdaptiveProcess:
             normals(rng, ensemble.draws),
         )
         root = np.hstack(
-            [sd * roots.root(projector, typical[name]) for sd, name in zip(sds, RANGES, strict=True)]
+            [sd * roots.at(projector)(typical[name]) for sd, name in zip(sds, RANGES, strict=True)]
         )
         white = noise(root.shape[1])
         left = anomalies[seen, None] - root @ white - own * noise(len(root))
