@@ -116,6 +116,13 @@ class SpectralPosterior:
         unseen += _in_time(ahead[:, first:], self._knots_elsewhere(knots, new, new_noise))
         return np.concatenate([known, unseen], axis=1)
 
+    def draw_elsewhere(self, new: sparse.sparray, noise: Noise) -> np.ndarray:
+        """Joint draws (time, site, draw) inside the window, at the rows of the projector `new`."""
+        local, shape = self.local, (len(self._residuals), new.shape[0])
+        knots = self._knots_elsewhere(self.to_knots @ self.latent.draw(noise), new, noise)
+        own = local.sigma_nu * autoregression.paths(noise(*shape), local.rho) + local.sigma_e * noise(*shape)
+        return _in_time(self._solver.basis, knots) + own
+
     def draw_signal(self, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
         """Joint draws (time, site, draw) of the knots' part and of the local process, inside the window."""
         local, shape = self.local, self._residuals.shape

@@ -68,6 +68,18 @@ class Fit:
             return Fit(model, self._draws)
         return Fit(model, self._draws.with_later_censoring(process))
 
+    def reconstruct(
+        self, new_sites: PathLike | pd.DataFrame, *, draws: int = 200, seed: int | None = None
+    ) -> xr.DataArray:
+        """Joint draws (draw, time, site) of what sites never measured would have produced in the window."""
+        model, rng = self.model, generator(seed)
+        if (new := checked_new_sites(model.name, new_sites)) is None:
+            raise InputError("The table of new sites is empty. Give at least one site.")
+        check_forecast_size(draws, len(model.train.times), len(new))
+        values = model._process.reconstruct(self._draws.ensemble(draws, rng), new, rng)
+        coords = {"draw": np.arange(draws), "time": model.train.times, "site": new.index.to_numpy(object)}
+        return xr.DataArray(values, coords, name="power")
+
     def field(self, time: TimeLike | None = None, *, cells: int = 80, seed: int | None = 0) -> xr.Dataset:
         """The spatial field's `mean` and `sd` on the link's scale, on a grid over the sites.
 

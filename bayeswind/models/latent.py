@@ -146,6 +146,18 @@ class LatentProcess:
             parts.append(latent + self._mean(values, self._all_design)[..., None])
         return self._specification.scale.inverse(np.concatenate(parts, axis=2).transpose(2, 0, 1))
 
+    def reconstruct(self, ensemble: Ensemble, sites: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
+        assert self._mesh is not None
+        columns = complete_design(
+            self._specification.covariates, self._train.times, sites, self._train.weather
+        )
+        parts = [
+            self._condition(values, hidden).draw_elsewhere(self._mesh.projector(sites), normals(rng, draws))
+            + self._mean(values, columns)[..., None]
+            for values, hidden, draws in ensemble.members
+        ]
+        return self._specification.scale.inverse(np.concatenate(parts, axis=2).transpose(2, 0, 1))
+
     def field(self, ensemble: Ensemble, step: int, rng: np.random.Generator) -> np.ndarray:
         weights, parts = self.solver.basis[step], []
         for values, hidden, draws in ensemble.members:

@@ -70,6 +70,9 @@ class Process(Protocol):
     def replicate(self, ensemble: Ensemble, rng: np.random.Generator) -> np.ndarray:
         """The window's measurements drawn anew, (draw, time, site)."""
 
+    def reconstruct(self, ensemble: Ensemble, sites: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
+        """What new sites would have measured in the window, (draw, time, site)."""
+
     def field(self, ensemble: Ensemble, step: int, rng: np.random.Generator) -> np.ndarray:
         """The spatial field at one step of the window, (node, draw)."""
 

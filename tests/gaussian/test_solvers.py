@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import sparse, stats
 
 from bayeswind.gaussian.censoring import beyond, redraw_censored
 from bayeswind.gaussian.dense import DenseSolver
@@ -154,6 +154,19 @@ def test_signal_inside_the_window_matches_the_oracle():
     gain = np.linalg.solve(full[np.ix_(seen, seen)], signal[seen]).T
     np.testing.assert_allclose(mean.ravel(), gain @ residuals.ravel()[seen], atol=1e-8)
     np.testing.assert_allclose(covariance, signal - gain @ signal[seen], atol=1e-8)
+
+
+def test_new_sites_inside_the_window_match_the_oracle():
+    fast, dense, residuals, parameters, new = case()
+    mean, covariance = moments(lambda noise: fast.condition(residuals, parameters).draw_elsewhere(new, noise))
+    full = dense.covariance(STEPS, sparse.vstack([dense.projector, new]), parameters)
+    index = np.arange(len(full)).reshape(STEPS, -1)
+    seen, wanted = index[:, :-3][dense.observed], index[:, -3:].ravel()
+    gain = np.linalg.solve(full[np.ix_(seen, seen)], full[np.ix_(seen, wanted)]).T
+    np.testing.assert_allclose(mean.ravel(), gain @ residuals[dense.observed], atol=1e-8)
+    np.testing.assert_allclose(
+        covariance, full[np.ix_(wanted, wanted)] - gain @ full[np.ix_(seen, wanted)], atol=1e-8
+    )
 
 
 def test_known_sites_draws_ignore_new_sites():

@@ -26,9 +26,7 @@ class Levels:
         self._covariance, seen = covariance, np.isfinite(anomalies[-MOST_ROWS:])
         anomalies = anomalies[-MOST_ROWS:]
         precision = np.linalg.inv(covariance)
-        closeness = np.maximum(covariance, 0) ** 2
-        rough = np.nan_to_num(anomalies) @ closeness / (seen @ closeness + 0.1 * closeness.diagonal())
-        filled = np.where(seen, anomalies, rough)
+        filled = self.filled(anomalies)
         self._estimates = filled - filled @ precision / precision.diagonal()
         self._errors, self._sd = anomalies - self._estimates, precision.diagonal() ** -0.5
         standard = self._errors / self._sd
@@ -39,6 +37,12 @@ class Levels:
         self.persistence = (
             float(np.clip(1 - steps.mean() / (2 * squares.mean() + 1e-9), 0, 0.999)) if len(steps) else 0.9
         )
+
+    def filled(self, anomalies: np.ndarray) -> np.ndarray:
+        """With the neighbours' mean at gaps, so that one set of kriging weights serves every step."""
+        closeness, seen = np.maximum(self._covariance, 0) ** 2, np.isfinite(anomalies)
+        rough = np.nan_to_num(anomalies) @ closeness / (seen @ closeness + 0.1 * closeness.diagonal())
+        return np.where(seen, anomalies, rough)
 
     def now(self, waited: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and sd of each farm's last anomaly, when it was last measured `waited` steps before."""
@@ -58,6 +62,7 @@ class Levels:
         used: np.ndarray,
         cross: np.ndarray,
         own: np.ndarray,
+        draws: int,
         rng: np.random.Generator,
     ) -> np.ndarray:
         """Anomalies (draw, lead, new site), given the `paths` of the known farms that `used` marks.
@@ -67,7 +72,7 @@ class Levels:
         weights = np.linalg.solve(self._covariance[np.ix_(used, used)], cross[used])
         estimates, left = paths[..., used] @ weights, own - cross[used].T @ weights
         sd = np.sqrt(left.diagonal())
-        white = rng.standard_normal((paths.shape[1], len(paths), len(sd))) @ np.linalg.cholesky(left).T / sd
+        white = rng.standard_normal((paths.shape[1], draws, len(sd))) @ np.linalg.cholesky(left).T / sd
         normal = np.sqrt(1 - self.persistence**2) * autoregression.paths(white, self.persistence)
         return estimates + sd * self._standard_errors(estimates, normal.transpose(1, 0, 2))
 
@@ -82,6 +87,7 @@ class Levels:
         separate = len(errors) / len(bins) * (1 - self.persistence) + seen.any(axis=0).sum() - 1
         table = (separate * table + PRIOR_ERRORS * scores) / (separate + PRIOR_ERRORS)
         row = np.interp(estimates, [past[members].mean() for members in bins], np.arange(len(bins)))
+        row = np.broadcast_to(row, normal.shape)
         return map_coordinates(
             table, [row, np.interp(normal, scores, np.arange(len(scores)))], order=1, mode="nearest"
         )

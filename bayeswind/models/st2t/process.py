@@ -1,6 +1,7 @@
 """Model ST2+T on one history: its likelihood and its forecasts."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -84,15 +85,12 @@ class AdaptiveProcess:
         drift, usual, terms, hurst = record.outlook(leads)
         between_leads, typical = spread.lead_root(leads, hurst), ensemble.typical
         centre, scale = spread.centre_and_scale(typical, drift, usual, terms)
-        pull = self._pull(typical, history.filled[-1] + centre, scale)
-        along = np.einsum("lp,pls->ls", spread.shares(typical, leads), pull @ self._kernels(typical))
-        bands = self._common_bands(typical, leads)
+        calibrated = self._calibration(typical, leads, history.filled[-1] + centre, scale)
 
         own_rng, new_rng = rng.spawn(2)  # so that asking for new sites changes no draw of a known one
         paths = []
         for values, _, draws in ensemble.members:
-            normal = self._normal_scores(values, leads, between_leads, own_rng, draws)
-            normal = common.stretch(normal, pull, along, bands)
+            normal = calibrated(self._normal_scores(values, leads, between_leads, own_rng, draws))
             centre, scale = spread.centre_and_scale(values, drift, usual, terms)
             paths.append(history.filled[-1] + centre + scale * spread.heavy_tailed(values, normal))
         known = np.concatenate(paths)
@@ -121,6 +119,26 @@ class AdaptiveProcess:
         latent = np.pad(np.concatenate(paths)[:, :-1], margins, constant_values=np.nan)
         return self._specification.scale.inverse(history.on_link_scale(latent))
 
+    def reconstruct(self, ensemble: Ensemble, sites: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
+        history, levels, xy = (
+            self._history,
+            self._levels(ensemble.typical),
+            self._mesh.projection.to_km(sites),
+        )
+        self._mesh.projector(sites)  # names any that lie outside it
+        count = self._measured.sum()
+        covariance = self._level_covariance(ensemble.typical, np.vstack([self._xy[self._measured], xy]))
+        known = np.pad(
+            history.values[:, self._measured] - history.mean,
+            ((0, self._record.silence), (0, 0)),
+            constant_values=np.nan,
+        )
+        blocks = covariance[:count, count:], covariance[count:, count:]
+        anomalies = levels.elsewhere(
+            levels.filled(known)[None], np.ones(count, bool), *blocks, ensemble.draws, rng
+        )
+        return self._specification.scale.inverse(history.on_link_scale(history.mean + anomalies))
+
     def field(self, ensemble: Ensemble, step: int, rng: np.random.Generator) -> np.ndarray:
         """Both fields of the level, by drawing from their prior and kriging the difference."""
         anomalies = self._history.values[min(step, len(self._history.values) - 1)] - self._mean
@@ -145,16 +163,16 @@ class AdaptiveProcess:
         sample = choose_sample(self._record)
         return CompositeLikelihood(sample, Correlations(self._mesh, self._xy[sample.farms]))
 
-    def _kernels(self, values: Values) -> np.ndarray:
-        return np.array(
-            [np.eye(len(self._xy)), *(self._correlations.matrix(values[name]) for name in RANGES)]
-        )
-
-    def _pull(self, values: Values, centre: np.ndarray, scale: np.ndarray) -> np.ndarray:
-        """How far one unit of each farm's z moves the total."""
+    def _calibration(
+        self, values: Values, leads: np.ndarray, centre: np.ndarray, scale: np.ndarray
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """What stretches z, for forecasts with this centre and scale (lead, site)."""
         reach, inverse = scale * spread.heavy_tailed(values, np.ones(1)), self._specification.scale.inverse
         high, low = (inverse(self._history.on_link_scale(centre + sign * reach)) for sign in (1, -1))
-        return weights(self._train.sites) * self._measured * (high - low)
+        pull = weights(self._train.sites) * self._measured * (high - low)
+        reached = [pull, *(pull @ self._correlations.matrix(values[name]) for name in RANGES)]
+        along = np.einsum("lp,pls->ls", spread.shares(values, leads), reached)
+        return partial(common.stretch, pull=pull, along=along, bands=self._common_bands(values, leads))
 
     def _common_bands(self, values: Values, leads: np.ndarray) -> np.ndarray:
         """(lead, band), from the fitted steps."""
@@ -239,5 +257,5 @@ class AdaptiveProcess:
         anomalies = known[..., self._measured].clip(history.low, history.high) - self._mean
         fresh = self._waited[self._measured] <= FRESH_STEPS
         return self._mean + levels.elsewhere(
-            anomalies, fresh, covariance[:count, count:], covariance[count:, count:], rng
+            anomalies, fresh, covariance[:count, count:], covariance[count:, count:], len(known), rng
         )
