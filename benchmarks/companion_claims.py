@@ -2,7 +2,7 @@
 
     python benchmarks/companion_claims.py $DATA/gefcom2012
 
-Each method is fitted on the first 5,000 hours and then taken through the rest, forecasting every 11 hours.
+Each method is fitted on the first 5,000 hours and then taken through the rest, forecasting every 17 hours.
 Only five leads are modelled, and point forecasts are made for all origins in one pass, which is many
 times quicker than a backtest. No forecast sees anything later than its origin.
 """
@@ -19,13 +19,13 @@ from bayeswind.methods.parts.copula import strata, symmetric_root
 from bayeswind.verify.comparison import diebold_mariano
 
 LEADS = [1, 2, 4, 8, 24]
-TRAINING, EVERY, DRAWS = 5000, 11, 200
+TRAINING, EVERY, DRAWS = 5000, 17, 200
 RANKED_EVERY = 4  # origins; day-ahead and the baselines forecast in the ordinary, slower way
 PERCENTILES, NOMINAL = np.arange(1, 100) / 100, np.arange(1, 20) / 20
-WEEKLY = {"refit_days": 7}
+FORTNIGHTLY = {"refit_days": 14}
 VARIANTS = {
-    **{name: (name, WEEKLY) for name in ("local-QR", "CP-QR", "CP-QR-X", "CP-ARCH", "CP-ARCHX")},
-    "CP-QR, own errors only": ("CP-QR", WEEKLY | {"off_site": False}),
+    **{name: (name, FORTNIGHTLY) for name in ("local-QR", "CP-QR", "CP-QR-X", "CP-ARCH", "CP-ARCHX")},
+    "CP-QR, own errors only": ("CP-QR", FORTNIGHTLY | {"off_site": False}),
     **{
         name: (name, {})
         for name in ("copula", "resampled-total", "kalman", "kalman-ref", "kalman-pers", "kalman-const")

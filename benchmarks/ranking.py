@@ -1,9 +1,10 @@
 """Every forecaster that needs no weather, ranked on the same farms and origins.
 
-    python benchmarks/ranking.py $DATA/ontario --out ranking [--farm-stride 3] [--origin-stride 7]
+    python benchmarks/ranking.py $DATA/ontario --out ranking [--farm-stride 5] [--origin-stride 4]
 
 The folder holds power.csv.gz, sites.csv and origins.txt. The companion methods adapt as data arrives, so
-they are fitted at every 22nd origin and the others at every third, with updates between. A run resumes.
+they are fitted once and updated. The others are fitted at every fifth origin. A run resumes.
+Only the later half of the origins is used, which leaves months to train on.
 """
 
 import argparse
@@ -16,19 +17,20 @@ from bayeswind.methods.registry import _COMPANIONS
 from bayeswind.verify.comparison import diebold_mariano
 
 HORIZON, DRAWS = 6, 500
-REFIT_EVERY, COMPANIONS_REFIT_EVERY = 3, 22
+REFIT_EVERY = 5
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--farm-stride", type=int, default=3, help="take every so many farms")
-    parser.add_argument("--origin-stride", type=int, default=7, help="take every so many origins")
+    parser.add_argument("--farm-stride", type=int, default=5, help="take every so many farms")
+    parser.add_argument("--origin-stride", type=int, default=4, help="take every so many origins")
     arguments = parser.parse_args()
     portfolio = bw.read_portfolio(arguments.data / "power.csv.gz", arguments.data / "sites.csv")
     portfolio = portfolio.select(portfolio.sites.index[:: arguments.farm_stride].tolist())
-    origins = (arguments.data / "origins.txt").read_text().split()[:: arguments.origin_stride]
+    origins = (arguments.data / "origins.txt").read_text().split()
+    origins = origins[len(origins) // 2 :: arguments.origin_stride]
 
     summaries, windows = [], []
     for entry in sorted(bw.forecasters(), key=lambda entry: entry not in _COMPANIONS):
@@ -41,7 +43,7 @@ def main() -> None:
             origins=origins,
             horizon=HORIZON,
             draws=DRAWS,
-            refit_every=COMPANIONS_REFIT_EVERY if entry in _COMPANIONS else REFIT_EVERY,
+            refit_every=len(origins) if entry in _COMPANIONS else REFIT_EVERY,
             progress=False,
         )
         if len(study.failures):
