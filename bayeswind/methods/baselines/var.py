@@ -27,7 +27,8 @@ class Var(history.Baseline):
 
     `inputs` (farm, input) names each farm's columns of the features, and `coefficients` is (farm, input,
     lead). Draws add whole rows of `errors` (row, lead, farm), each made by a fit that had not seen its
-    block of time, rescaled from the volatility `then` (row, farm) to today's.
+    block of time, rescaled from the volatility `then` (row, farm) to today's. Rows whose mean of the
+    farms, in `levels`, was like today's are preferred: errors near zero are not those at half power.
     """
 
     name = "var"
@@ -38,6 +39,7 @@ class Var(history.Baseline):
     errors: np.ndarray
     then: np.ndarray
     usable: np.ndarray
+    levels: np.ndarray
 
     @property
     def measured(self) -> np.ndarray:
@@ -57,7 +59,9 @@ class Var(history.Baseline):
             factor = history.rescaling(now[chosen], self.then[rows, chosen], horizon)
             return self.errors[rows, :horizon, chosen] * factor
 
-        paths = history.draw_paths(errors, self.usable, draws, rng)
+        rank = np.abs(self.levels - filled[-1].mean()).argsort().argsort()
+        likeness = np.exp(-rank / max(len(rank) / 5, 100))
+        paths = history.draw_paths(errors, self.usable, draws, rng, likeness)
         return inverse_soft_logit(mean + paths + drift * rng.standard_normal((draws, 1, len(now))))
 
 
@@ -90,7 +94,7 @@ def _fit(train: Portfolio, farms: np.ndarray, horizon: int) -> Var:
         weight /= weight[usable[:, farm]].mean() if weight.any() else 1
         solution, errors[..., farm] = _ridge(standard[columns].T, changes, weight, penalty)
         coefficients[farm] = solution / size[columns, None]
-    return Var(train, farms, centre, inputs, coefficients, errors, then, usable)
+    return Var(train, farms, centre, inputs, coefficients, errors, then, usable, filled[:rows].mean(1))
 
 
 def _features(filled: np.ndarray, centre: np.ndarray) -> np.ndarray:
