@@ -87,9 +87,10 @@ def _choice(study: Study, ranked: pd.DataFrame, subject: str) -> tuple[str, str]
 def _trust(study: Study, ranked: pd.DataFrame) -> tuple[str, str]:
     best = ranked.iloc[0]
     state = calibration(study, best)
+    digits = int(best["coverage_90_high"] - best["coverage_90_low"] < 3)
     evidence = (
-        f"Its 90% band held {best['coverage_90']:.0f}% of outcomes, where a calibrated one would hold "
-        f"{best['coverage_90_low']:.0f}% to {best['coverage_90_high']:.0f}%. "
+        f"Its 90% band held {best['coverage_90']:.{digits}f}% of outcomes, where a calibrated one would hold "
+        f"{best['coverage_90_low']:.{digits}f}% to {best['coverage_90_high']:.{digits}f}%. "
         f"Its 50% band held {best['coverage_50']:.0f}%."
     )
     if state == "hold" and _excess(best, 0) > 0:
