@@ -18,8 +18,7 @@ from bayeswind.data.errors import DataWarning, InputError
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
 )
-app.command()(check)
-for command in (demo, forecast, update, backtest, models, mesh, simulate):
+for command in (demo, check, forecast, update, backtest, models, mesh, simulate):
     app.command()(command)
 app.add_typer(study, name="study")
 

@@ -54,7 +54,12 @@ def forecast(
     from bayeswind.cli.outputs import fit_and_forecast, present
 
     names = covariates and [name.strip() for name in covariates.split(",") if name.strip().lower() != "none"]
-    options = {"inference": inference, "mesh": mesh, "knot_every": knot_every, "priors": priors}
+    options: dict[str, Any] = {
+        "inference": inference,
+        "mesh": mesh,
+        "knot_every": knot_every,
+        "priors": priors,
+    }
     options |= {"link": link, "censored": censored, "covariates": names}
     given = {name: value for name, value in options.items() if value is not None}
     with stages() as stage:

@@ -15,7 +15,7 @@ class Gaps:
     """
 
     def __init__(self, observed: np.ndarray, basis: np.ndarray, budget: float = EXACT_BUDGET) -> None:
-        anywhere = observed.any(axis=1)
+        anywhere = np.asarray(observed.any(axis=1))
         number = {anywhere.tobytes(): 0}
         self.pattern = np.array([number.setdefault(column.tobytes(), len(number)) for column in observed.T])
         self.masks = np.column_stack([np.frombuffer(key, bool) for key in number]).astype(float)

@@ -95,7 +95,7 @@ class FieldPosterior:
     def draw_combinations(self, weights: np.ndarray, noise: Noise) -> np.ndarray:
         """`weights` @ u for complete data, (mode, combination, draw), from as few normals as it has rows."""
         # The triangle of a QR factorisation is a root even where the combinations are dependent.
-        roots = np.linalg.qr(np.sqrt(self._variances)[..., None] * weights.T, mode="r").mT
+        roots = np.asarray(np.linalg.qr(np.sqrt(self._variances)[..., None] * weights.T, mode="r")).mT
         return (self.coordinates @ weights.T)[..., None] + roots @ noise(len(roots), roots.shape[2])
 
     def at_sites(self, coordinates: np.ndarray, sites: np.ndarray | slice = slice(None)) -> np.ndarray:

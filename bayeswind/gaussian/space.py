@@ -56,7 +56,7 @@ class Space:
 
 
 class Modes:
-    """Ψ (site, mode), with ΨᵀΨ = diag(`strengths`). It is kept in factors, which many sites make far smaller."""
+    """Ψ (site, mode), with ΨᵀΨ = diag(`strengths`). Kept in factors, which for many sites are smaller."""
 
     def __init__(self, space: Space, range_km: float) -> None:
         self._space, self._range = space, range_km

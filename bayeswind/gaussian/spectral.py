@@ -94,7 +94,7 @@ class SpectralPosterior:
         coordinates = self.latent.coordinates
         excess = coordinates.T @ coordinates - (covariances @ self._information).sum(axis=0)
         by_rho = -autoregression.precision_slope(self.to_knots, self.to_knots @ excess, rho_2) / sigma_w**2
-        gradient = Parameters(*by_local / 2, by_rho / 2, np.trace(excess) / sigma_w, by_range)
+        gradient = Parameters._make([*by_local / 2, by_rho / 2, np.trace(excess) / sigma_w, by_range])
         return gradient, local.weigh(left)
 
     def forecast(

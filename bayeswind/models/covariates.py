@@ -48,7 +48,7 @@ def design(
         if name in known:
             columns[..., index] = known[name]
         elif name in winds:
-            columns[..., index] = np.hypot(*(known[part] for part in winds[name]))
+            columns[..., index] = np.hypot(known[winds[name][0]], known[winds[name][1]])
         elif name in DAILY:
             wave, cycles = DAILY[name]
             days = ((times - times.normalize()) / pd.Timedelta("1D")).to_numpy()

@@ -71,14 +71,16 @@ def _inference(draws: Draws, names: list[str]) -> Iterator[str]:
     facts = draws.facts
     if not facts["converged"]:
         yield (
-            "The search for the mode did not converge. Look for stuck or constant farms with `bayeswind check`, "
+            "The search for the mode did not converge. "
+            "Look for stuck or constant farms with `bayeswind check`, "
             "use a longer window, or fit with inference='nuts'."
         )
     if "pareto_k" in facts:
         if not is_reliable(facts["pareto_k"], facts["effective_proposals"] / facts["proposals"]):
             yield (
                 f"The posterior is far from Gaussian (Pareto k {facts['pareto_k']:.2f}, "
-                f"{facts['effective_proposals']:.0f} effective draws), so the parameters' intervals are rough. "
+                f"{facts['effective_proposals']:.0f} effective draws), "
+                "so the parameters' intervals are rough. "
                 "Fit with inference='nuts'."
             )
         return
@@ -92,7 +94,7 @@ def _inference(draws: Draws, names: list[str]) -> Iterator[str]:
             f"{min(float(ess[name]) for name in poor):.0f}). Fit with more draws."
         )
     if "diverging" in draws.statistics and (count := int(draws.statistics["diverging"].sum())):
-        yield f"NUTS diverged {count} times, so it may miss part of the posterior. Use firmer priors or more data."
+        yield f"NUTS diverged {count} times, and may miss some posterior. Use firmer priors or more data."
 
 
 def _variances(specification: Specification, table: pd.DataFrame) -> Iterator[str]:
@@ -100,8 +102,10 @@ def _variances(specification: Specification, table: pd.DataFrame) -> Iterator[st
     for name, median in medians.items():
         if median < COLLAPSED * max(medians.max(), 0.05 * specification.spread):
             yield (
-                f"{name} has collapsed to {median:.2g}: the data show none of that component. Smooth or averaged "
-                "data do this harmlessly; else look for stuck farms with `bayeswind check`, or use a simpler model."
+                f"{name} has collapsed to {median:.2g}: "
+                "the data show none of that component. Smooth or averaged "
+                "data do this harmlessly; else look for stuck farms with `bayeswind check`, "
+                "or use a simpler model."
             )
 
 
@@ -110,18 +114,21 @@ def _ranges(specification: Specification, train: Portfolio, table: pd.DataFrame)
         return
     xy = mesh.projection.to_km(train.sites)
     if np.ptp(xy, axis=0).max() < 0.1:
-        yield "All sites stand at one place, so the range comes from its prior alone. Use Model T, or more sites."
+        yield "All sites stand at one place, so the range is its prior's. Use Model T, or more sites."
         return
     edge, span = float(np.median(mesh.edge_at(xy))), span_km(xy)
     for name in (parameter.name for parameter in specification.parameters if parameter.kind == "range"):
         reach = float(table[name].median())
         if reach < 1.5 * edge:
             yield (
-                f"{name} ({reach:.3g} km) is {'below' if reach < edge else 'near'} the mesh's edge ({edge:.3g} km), "
-                f"too coarse to show such a field. Give a finer mesh: build_mesh(sites, edge={reach / 4:.2g})."
+                f"{name} ({reach:.3g} km) is {'below' if reach < edge else 'near'} "
+                f"the mesh's edge ({edge:.3g} km), "
+                "too coarse to show such a field. Give a finer mesh: "
+                f"build_mesh(sites, edge={reach / 4:.2g})."
             )
         elif reach > 3 * span:
             yield (
-                f"{name} ({reach:.3g} km) is far beyond the sites' span ({span:.3g} km): the field moves as one, and "
+                f"{name} ({reach:.3g} km) is far beyond the sites' span ({span:.3g} km): "
+                "the field moves as one, and "
                 "its range is not measured. Forecasts among the sites hold; add distant sites to learn it."
             )

@@ -49,7 +49,7 @@ class Draws:
         return Ensemble(list(members), table.median().to_dict())
 
     def with_later_censoring(self, process: LatentProcess) -> "Draws":
-        """These draws, with values for the rows that `process` adds, by a few Gibbs passes from their bounds."""
+        """These draws, with values for the rows that `process` adds, by a few Gibbs passes."""
         table, bounds, rng = self.table, process.hidden_bounds[0], np.random.default_rng(0)
         rows = np.linspace(0, len(table) - 1, MEMBERS).round().astype(int)
         earlier = as_hidden(dict.fromkeys(rows, bounds[:0])) if self.hidden is None else self.hidden

@@ -59,7 +59,7 @@ def importance_sample(
 
 
 def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
-    """Normalised weights with their tail replaced by a fitted Pareto's, and its shape k (Vehtari et al. 2024)."""
+    """Normalised weights with a fitted Pareto tail, and its shape k (Vehtari et al. 2024)."""
     weights = np.exp(log_ratios - log_ratios.max())
     order = np.argsort(weights)
     size = int(np.ceil(min(len(weights) / 5, 3 * np.sqrt(len(weights)))))
@@ -108,7 +108,7 @@ def _split_scales(density: Density, mode: Mode) -> np.ndarray:
 
 
 def _fit_pareto(excess: np.ndarray) -> tuple[float, float]:
-    """Zhang and Stephens' (2009) estimate from sorted excesses, with the shape pulled a little towards 0.5."""
+    """Zhang and Stephens' (2009) estimate from sorted excesses, its shape pulled a little towards 0.5."""
     size = len(excess)
     points = 30 + int(np.sqrt(size))
     spread = 1 - np.sqrt(points / (np.arange(points) + 0.5))

@@ -98,9 +98,16 @@ def nuts(
         with quick_compiling(), model:
             step = pm.NUTS(potential=metric, step_scale=step_scale)
             trace = pm.sample(
-                draws, tune=tune, chains=CHAINS, cores=1, step=step, initvals=starts, random_seed=int(rng.integers(2**30)),
-                progressbar=progress and Console().is_terminal, compute_convergence_checks=False,
-            )  # fmt: skip
+                draws,
+                tune=tune,
+                chains=CHAINS,
+                cores=1,
+                step=step,
+                initvals=starts,
+                random_seed=int(rng.integers(2**30)),
+                progressbar=progress and Console().is_terminal,
+                compute_convergence_checks=False,
+            )
     finally:
         log.setLevel(level)
 

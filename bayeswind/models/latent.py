@@ -75,7 +75,7 @@ class LatentProcess:
         start = dict(zip(["intercept", *specification.coefficients], linear, strict=True))
         left = np.where(observed, self._residuals(start, None), np.nan)
         least = 1e-4 * specification.spread**2
-        variance = max(np.nanvar(left), 100 * least)
+        variance = max(float(np.nanvar(left)), 100 * least)
         first, second = (max(_half_square(left[lag:] - left[:-lag], variance / 4), least) for lag in (1, 2))
         growth = np.clip(second - first, 0.1 * first, 0.9 * first)
         rho = np.clip(1 - 2 * growth / variance, 0.3, 0.98)
@@ -194,7 +194,8 @@ class LatentProcess:
         most = min(MOST_KNOTS, int(np.sqrt(MOST_GAP_VALUES / max(gappy, 1))))
         if steps > most * every:
             raise InputError(
-                f"{steps:,} steps with a knot every {every} is past this portfolio's limit of {most:,} knots. "
+                f"{steps:,} steps with a knot every {every} is past "
+                f"this portfolio's limit of {most:,} knots. "
                 "Fit on a window (the paper's is window(length=192)), raise knot_every, or use ST2+T, "
                 "which is made for long histories."
             )

@@ -115,7 +115,7 @@ class Model:
         return add_likelihood(priors, self._process, self._specification.names)
 
     def log_likelihood(self, parameters: Mapping[str, float]) -> float:
-        """Of the observed values on the link's scale, with the latents integrated out and constants included."""
+        """Of the observed values on the link's scale, latents integrated out and constants included."""
         known = {name: value for name, value in parameters.items() if name in self._specification.names}
         self._check_names(known, needs_all=True)
         for parameter in self._specification.parameters:
@@ -157,7 +157,8 @@ class Model:
         parts = [*(component.name for component in specification.components), *specification.covariates]
         scale = ("censored " if specification.scale.censored else "") + specification.scale.link
         mesh = f", {len(self.mesh.points):,} mesh nodes" if self.mesh else ""
-        return f"<Model {self.name} on the {scale} scale: {' + '.join(parts)}; {sites} sites, {steps} steps{mesh}>"
+        size = f"{sites} sites, {steps} steps{mesh}"
+        return f"<Model {self.name} on the {scale} scale: {' + '.join(parts)}; {size}>"
 
     @classmethod
     def _restore(

@@ -136,6 +136,7 @@ class Posterior:
 
 
 def _compile(given: Any, outputs: Any) -> Any:
-    """With the least rewriting: a call handles many points at once, so the graph's own speed matters little."""
+    """With the least rewriting: a call handles many points at once, so its speed matters little."""
     tidy = SequentialGraphRewriter(MergeOptimizer(), topo_constant_folding, MergeOptimizer())
-    return pytensor.function([given], outputs, mode=Mode("py", tidy), on_unused_input="ignore")
+    mode = Mode("py", tidy)  # type: ignore[arg-type]
+    return pytensor.function([given], outputs, mode=mode, on_unused_input="ignore")

@@ -58,9 +58,9 @@ def simulate(
     template = make_portfolio(np.zeros(shape), start, step, table)
     if DRIFT in components:
         mesh, scale = mesh or build_mesh(table), Scale.of(template, "soft-logit", True)
-        fields = [_fields(mesh, table, parameters[reach], steps, rng) for reach in RANGES]
+        both = [_fields(mesh, table, parameters[reach], steps, rng) for reach in RANGES]
         levels = simulate_levels(
-            parameters, mesh.projection.to_km(table), [rng.standard_normal(shape), *fields]
+            parameters, mesh.projection.to_km(table), [rng.standard_normal(shape), *both]
         )
         return make_portfolio(scale.inverse(scale.high * levels), start, step, table)
 
@@ -87,8 +87,10 @@ def _fields(
     edge = float(np.median(mesh.edge_at(sites)))
     if range_km < 2 * edge:
         warnings.warn(
-            f"The mesh's edge ({edge:.3g} km) is too coarse for a range of {range_km:g} km, so the field will not "
-            f"have the variance or range asked for. Give a finer mesh: build_mesh(sites, edge={range_km / 5:.2g}).",
+            f"The mesh's edge ({edge:.3g} km) is too coarse for a range of {range_km:g} km, "
+            "so the field will not "
+            "have the variance or range asked for. Give a finer mesh: "
+            f"build_mesh(sites, edge={range_km / 5:.2g}).",
             DataWarning,
             stacklevel=3,
         )

@@ -43,7 +43,8 @@ def load_mesh(path: PathLike) -> Mesh:
         version, triangles = facts["bayeswind_format_version"], stored.cells_dict["triangle"]
     except Exception as error:  # meshio's parsers raise whatever they happen to hit
         raise InputError(
-            f"{path} is cut short, damaged or not a mesh saved by bayeswind. Make it anew with `bayeswind mesh`, "
+            f"{path} is cut short, damaged or not a mesh saved by bayeswind. "
+            "Make it anew with `bayeswind mesh`, "
             "or pass another program's arrays to Mesh(points, triangles)."
         ) from error
     if version > FORMAT_VERSION:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from bayeswind.spde.roots import Root, SparseRoot, SpectralRoot
 # Past this, the dense eigenproblem costs more than a fit's worth of sparse solves.
 MOST_SPECTRAL_NODES = 3500
 
-Places = pd.DataFrame | np.ndarray
+Places: TypeAlias = pd.DataFrame | np.ndarray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +85,8 @@ class Mesh:
 
     def __repr__(self) -> str:
         width, height = np.ptp(self.points, axis=0)
-        return f"<Mesh: {len(self.points):,} nodes, {len(self.triangles):,} triangles, {width:.0f} × {height:.0f} km>"
+        counts = f"{len(self.points):,} nodes, {len(self.triangles):,} triangles"
+        return f"<Mesh: {counts}, {width:.0f} × {height:.0f} km>"
 
     @cached_property
     def _elements(self) -> Elements:
@@ -103,7 +105,8 @@ class Mesh:
                 places.index[outside] if isinstance(places, pd.DataFrame) else list(outside)
             )
             raise InputError(
-                f"Outside the mesh: {listing(names)} ({len(outside)} of {len(xy)} sites). Check the coordinates "
+                f"Outside the mesh: {listing(names)} ({len(outside)} of {len(xy)} sites). "
+                "Check the coordinates "
                 "and their units. If they are right, name new sites before fitting (--new-sites, or "
                 "Model(..., new_sites=)) so that the default mesh covers them, or give a larger mesh."
             )

@@ -18,7 +18,7 @@ _AROUND = np.array([[0, 0], [1, 0], [0, 1], [-1, 1], [-1, 0], [0, -1], [1, -1]])
 
 @dataclass(frozen=True)
 class Sizes:
-    """Lengths in km: edges inside and outside the region, the gap below which sites share a node, the margin."""
+    """The lengths of `build_mesh`, in km."""
 
     edge: float
     outer_edge: float
@@ -52,9 +52,9 @@ def seed_points(
 def triangulate(boundary: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Points and triangles of the Delaunay triangulation, refined until no angle is small."""
     mesh = cdt.Triangulation(cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.TRY_RESOLVE, 0.0)
-    mesh.insert_vertices(np.vstack([boundary, inside]))
+    mesh.insert_vertices(np.vstack([boundary, inside]).data)
     ring = np.arange(len(boundary), dtype=np.uintc)
-    mesh.insert_edges(np.column_stack([ring, np.roll(ring, -1)]))
+    mesh.insert_edges(np.column_stack([ring, np.roll(ring, -1)]).data)
     outer = mesh.collect_outer_triangles()
     mesh.refine_triangles(MAX_MESH_NODES, cdt.RefinementCriterion.SMALLEST_ANGLE, SMALLEST_ANGLE, outer)
     mesh.finalize_triangulation(outer)
@@ -96,6 +96,7 @@ def _graded_lattice(region: shapely.STRtree, domain: shapely.Polygon, sizes: Siz
 def _check_size(nodes: float, sizes: Sizes) -> None:
     if nodes > MAX_MESH_NODES:
         raise InputError(
-            f"Edges of {sizes.edge:g} to {sizes.outer_edge:g} km with an extension of {sizes.extension:g} km need "
+            f"Edges of {sizes.edge:g} to {sizes.outer_edge:g} km with "
+            f"an extension of {sizes.extension:g} km need "
             f"more than the limit of {MAX_MESH_NODES:,} mesh nodes. Give longer edges, in km."
         )

@@ -60,7 +60,7 @@ class Drift:
     def predictions(
         self, history: History, times: pd.DatetimeIndex, covariates: Covariates | None, first: int
     ) -> np.ndarray:
-        """(time, lead, site) from step `first` on. From the last fitted step on, they draw on all that was learnt."""
+        """(time, lead, site) from step `first` on. Fitted steps but the last are predicted out of fold."""
         last = history.fitted - 1
         inputs = Inputs(history, self._around, times, slice(last, None))
         later = np.array([inputs.at(site).T @ each for site, each in enumerate(self._coefficients)])
@@ -96,7 +96,7 @@ class Drift:
 
 
 def _terms(history: History, known: np.ndarray, rows: np.ndarray, lead: int, drift: np.ndarray) -> np.ndarray:
-    """(site, term, row), all NaN where a covariate is unknown. tanh lets an effect level off, as power does."""
+    """(site, term, row), NaN where a covariate is unknown. tanh lets an effect level off."""
     ends = np.concatenate([known[rows], known[rows + lead]], axis=2).transpose(1, 2, 0)
     state = np.stack([np.ones_like(drift), history.filled[rows].T, drift], axis=1)
     return np.concatenate(

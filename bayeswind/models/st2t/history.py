@@ -14,7 +14,7 @@ FLOOR = 0.1  # of the portfolio's typical change, so that a still farm keeps som
 
 
 class History:
-    """Arrays are (time, site), on a scale where the bounds are ±1. Constants come from the `fitted` first steps."""
+    """Arrays are (time, site), with the bounds at ±1. Constants come from the `fitted` first steps."""
 
     def __init__(self, values: np.ndarray, scale: Scale, fitted: int) -> None:
         self.fitted = fitted
@@ -35,9 +35,8 @@ class History:
         self.unit = max(float(np.abs(self._changes[:fitted][self.moved[:fitted]]).mean()), 1e-3)
         sizes = np.abs(changes) / self.unit
         self.usual = running_mean(sizes, USUAL_MEMORY, 1.0, PRIOR_STEPS)
-        self.recent = (
-            sum(running_mean(sizes, memory, self.usual, memory / 20) for memory in RECENT_MEMORIES) / 2
-        )
+        quick, slower = (running_mean(sizes, memory, self.usual, memory / 20) for memory in RECENT_MEMORIES)
+        self.recent = (quick + slower) / 2
 
     def momenta(self, rows: slice) -> np.ndarray:
         """How far each farm is above its own running means, (memory, time, site), at like sizes.

@@ -18,7 +18,7 @@ SITE_SD, NEIGHBOUR_SD, NONE = 0.08, 0.06, 1e-4
 
 
 class Surroundings:
-    """Matrices that turn the farms' values into the small and large fields around each, and the large one's slopes."""
+    """Matrices that give the small and large fields around each farm, and the large one's slopes."""
 
     def __init__(self, xy: np.ndarray) -> None:
         km, others = cdist(xy, xy), 1 - np.eye(len(xy))

@@ -156,7 +156,8 @@ class AdaptiveProcess:
         left = anomalies[seen, None] - root @ white - own * noise(len(root))
         white += root.T @ np.linalg.solve(root @ root.T + own**2 * np.eye(len(root)), left)
         parts = zip(sds, RANGES, np.split(white, 2), strict=True)
-        return self._history.half * sum(sd * roots.field(part, typical[name]) for sd, name, part in parts)
+        small, large = (sd * roots.field(part, typical[name]) for sd, name, part in parts)
+        return self._history.half * (small + large)
 
     @cached_property
     def _likelihood(self) -> CompositeLikelihood:

@@ -1,4 +1,4 @@
-"""The drift's track record on a history: its past errors for the likelihood, and its outlook from the origin."""
+"""The drift's track record on a history: its past errors, and its outlook from the origin."""
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property

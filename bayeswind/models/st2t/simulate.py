@@ -13,7 +13,7 @@ USUAL_ERROR, USUAL_LEVEL, PULL = 0.06, -0.3, 0.02
 
 
 def simulate_levels(values: Values, xy: np.ndarray, parts: Sequence[np.ndarray]) -> np.ndarray:
-    """Levels (time, site) between ±1, from standard normal (time, site) own parts and small and large fields."""
+    """Levels (time, site) between ±1, from standard normal own parts and small and large fields."""
     normal = np.tensordot(np.sqrt(spread.shares(values, np.ones(1))[0]), parts, 1)
     region, usual = Surroundings(xy).region, np.ones(len(xy))
     level, recent = USUAL_LEVEL * usual, np.ones((len(RECENT_MEMORIES), len(xy)))

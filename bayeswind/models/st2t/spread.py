@@ -68,7 +68,7 @@ def terms(
     recent: np.ndarray, usual: np.ndarray, region: np.ndarray, level: np.ndarray, bounds: tuple[float, float],
     drift: np.ndarray, usual_error: np.ndarray, lead: int,
 ) -> np.ndarray:  # fmt: skip
-    """(term, ..., site) in the order of `WEIGHTS`, then `SHIFTS`. Past the leads that were fitted, today's state fades."""
+    """(term, ..., site) for `WEIGHTS`, then `SHIFTS`. Past the fitted leads, today's state fades."""
     reach, fading = np.log(min(lead, LONGEST_FITTED_LEAD)), np.sqrt(min(1, LONGEST_FITTED_LEAD / lead))
     own = fading * np.log((recent + FLOOR) / (usual + FLOOR))
     around = fading * np.log((recent @ region.T + FLOOR) / (usual @ region.T + FLOOR))
