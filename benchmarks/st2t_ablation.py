@@ -1,0 +1,114 @@
+"""What each part of ST2+T earns, on origins other than those of origins.txt.
+
+    python benchmarks/st2t_ablation.py [--data DIR]
+
+Each variant is fitted at a few times, and then forecasts from the steps that follow with its parameters
+and drift frozen, at a short, a middle and a long lead. About five minutes on one core.
+"""
+
+import argparse
+import os
+import warnings
+from contextlib import ExitStack
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+import bayeswind as bw
+from bayeswind.data.sites import weights
+from bayeswind.models import inference
+from bayeswind.models.st2t import common, inputs, sample, spread
+
+# The steps at which each set is fitted, how many follow, and the leads.
+SETS = {"ontario": ((2500, 4500), 2000, (1, 3, 6)), "taiwan": ((8000, 26000, 44000), 4000, (1, 6, 20))}
+ORIGINS, DRAWS = 500, 99
+VOLATILITY = ("scale_recent", "scale_recent_lead", "scale_region", "scale_drift", "scale_level", "scale_zero")
+# Options of the model, and constants to change.
+VARIANTS = {
+    "ST2+T": ({}, []),
+    "no large field in the errors": ({"priors": {"sigma_large": 1e-3}}, []),
+    "no small field in the errors": ({"priors": {"sigma_small": 1e-3}}, []),
+    "no other farms in the drift": (
+        {},
+        [(inputs, "SMOOTHING_RANGES_KM", (1e-3, 1e-3)), (inputs, "NEIGHBOURS", 0)],
+    ),
+    "one drift for all farms": ({}, [(inputs, "SITE_SD", 1e-4), (inputs, "NEIGHBOURS", 0)]),
+    "no daily cycle": ({}, [(inputs, "DAILY", {})]),
+    "steady volatility": ({"priors": dict.fromkeys(VOLATILITY, 0)}, []),
+    "Gaussian tails": ({"priors": {"log_tail": -5}}, []),
+    "no pull at the bounds": ({"priors": dict.fromkeys(spread.SHIFTS, 0)}, []),
+    "clipped, not censored": ({"censored": False}, []),
+    "identity link": ({"link": "identity"}, []),
+    "still farms count in full": ({}, [(sample, "ALWAYS_ENTERS", 1e-3)]),
+    "total not calibrated": ({}, [(common, "PRIOR_COUNT", 1e12)]),
+}
+
+
+def forecasts(model: bw.Model, later: bw.Portfolio, leads: tuple[int, ...], left_out: pd.DatetimeIndex):
+    """Draws (draw, origin, site) and outcomes at each lead, from the posterior mode."""
+    prior, rng = model._prior(), np.random.default_rng(0)
+    sizes = inference.sizes(prior, model._specification.parameters)
+    values = prior.values(inference.posterior_mode(prior, model._process, sizes).point)
+    longer = model._extended(later)
+    process, train = longer._process, longer.train
+    history = process._history
+    for lead, drift, usual, errors, _ in process._record.hindcasts(leads):
+        origins = np.flatnonzero(np.isfinite(errors).all(axis=1) & ~train.times[: len(errors)].isin(left_out))
+        origins = rng.permutation(origins[origins >= len(model.train.times)])[:ORIGINS]
+        terms, same = (
+            process._record.terms(origins, drift[origins], usual[origins], lead),
+            np.full(len(origins), lead),
+        )
+        centre, scale = spread.centre_and_scale(values, drift[origins], usual[origins], terms)
+        centre += history.filled[origins]
+        normal = process._calibration(values, same, centre, scale)(
+            process._normal_scores(values, same, None, rng, DRAWS)
+        )
+        latent = history.on_link_scale(centre + scale * spread.heavy_tailed(values, normal))
+        yield model._specification.scale.inverse(latent), train.power.to_numpy()[origins + lead]
+
+
+def scores(draws: np.ndarray, outcomes: np.ndarray) -> tuple[float, float]:
+    """The fair CRPS in % of capacity, and the share of randomised ranks in the central 90%."""
+    spread_weights = (2 * np.arange(DRAWS) - DRAWS + 1) / (DRAWS * (DRAWS - 1))
+    crps = np.abs(draws - outcomes).mean() - np.tensordot(spread_weights, np.sort(draws, axis=0), 1).mean()
+    jitter = np.random.default_rng(0).random(outcomes.shape)
+    ranks = ((draws < outcomes).sum(axis=0) + jitter * ((draws == outcomes).sum(axis=0) + 1)) / (DRAWS + 1)
+    return 100 * crps, 100 * np.mean(np.abs(ranks - 0.5) < 0.45)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=os.environ.get("BAYESWIND_DATA", "../shared/data"))
+    data = parser.parse_args().data
+    warnings.simplefilter("ignore", bw.DataWarning)
+    portfolios = {
+        name: bw.read_portfolio(data / name / "power.csv.gz", data / name / "sites.csv") for name in SETS
+    }
+    print("For each set: farm CRPS, total CRPS, and % of totals inside the 90% band")
+    for variant, (options, constants) in VARIANTS.items():
+        cells = []
+        for name, (ends, following, leads) in SETS.items():
+            farms, rows = portfolios[name], []
+            official = pd.to_datetime(
+                (data / name / "origins.txt").read_text().split(), utc=True
+            ).tz_localize(None)
+            with ExitStack() as changed:
+                for constant in constants:
+                    changed.enter_context(patch.object(*constant))
+                for end in ends:
+                    model = bw.Model("ST2+T", farms.window(farms.times[end], 6000), **options)
+                    later, weight = (
+                        farms.window(farms.times[end + following], following),
+                        weights(farms.sites),
+                    )
+                    for draws, outcomes in forecasts(model, later, leads, official):
+                        rows.append([scores(draws, outcomes)[0], *scores(draws @ weight, outcomes @ weight)])
+            cells += "{:.2f} {:.2f} {:.0f}".format(*np.mean(rows, axis=0)).split()
+        print(f"| {variant} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
