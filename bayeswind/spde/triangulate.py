@@ -52,9 +52,9 @@ def seed_points(
 def triangulate(boundary: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Points and triangles of the Delaunay triangulation, refined until no angle is small."""
     mesh = cdt.Triangulation(cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.TRY_RESOLVE, 0.0)
-    mesh.insert_vertices(np.vstack([boundary, inside]).data)
+    mesh.insert_vertices(np.vstack([boundary, inside]))  # type: ignore[call-overload]
     ring = np.arange(len(boundary), dtype=np.uintc)
-    mesh.insert_edges(np.column_stack([ring, np.roll(ring, -1)]).data)
+    mesh.insert_edges(np.column_stack([ring, np.roll(ring, -1)]))  # type: ignore[call-overload]
     outer = mesh.collect_outer_triangles()
     mesh.refine_triangles(MAX_MESH_NODES, cdt.RefinementCriterion.SMALLEST_ANGLE, SMALLEST_ANGLE, outer)
     mesh.finalize_triangulation(outer)

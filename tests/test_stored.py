@@ -1,0 +1,23 @@
+"""Files saved by a release keep opening. Never remake these: add the next version's beside them."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bayeswind as bw
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.mark.parametrize("name", ["ST+T", "ST2+T"])
+def test_a_version_1_fit_still_gives_its_forecast(name):
+    fit, stored = bw.load_fit(STORED / f"fit-{name}-1.nc"), bw.load_forecast(STORED / f"forecast-{name}-1.nc")
+    forecast = fit.forecast(2, draws=2000, seed=1)
+    assert (fit.model.name, forecast.origin) == (stored.model, stored.origin)
+    np.testing.assert_allclose(forecast.quantiles([0.25, 0.75]), stored.quantiles([0.25, 0.75]), atol=0.02)
+
+
+def test_a_version_1_mesh_opens():
+    mesh = bw.load_mesh(STORED / "mesh-1.vtu")
+    np.testing.assert_array_equal(mesh.points, bw.load_fit(STORED / "fit-ST+T-1.nc").model.mesh.points)
