@@ -3,7 +3,7 @@
     python benchmarks/speed.py [--data DIR] [--only floor,base,tmb,...] [--windows 182]
 
 Each case runs in a fresh process on one thread, and is timed after imports and after one tiny fit has
-loaded the compiled code. All power here is simulated. The whole run takes about 40 minutes.
+loaded the compiled code. All power here is simulated. The whole run takes about 45 minutes.
 """
 
 import argparse
@@ -85,10 +85,16 @@ def mode(options: argparse.Namespace) -> Figures:
 
 
 def missing(options: argparse.Namespace) -> Figures:
+    """Also the error of the determinant that gaps make approximate, at six posterior draws."""
     train = denmark(options)
-    return whole(
-        replace(train, power=train.power.where(np.random.default_rng(1).random(train.power.shape) > 0.05))
-    )
+    kept = np.random.default_rng(1).random(train.power.shape) > 0.05
+    train = replace(train, power=train.power.where(kept))
+    figures, fit = whole(train), bw.Model("ST+T", train).fit(seed=1)
+    errors = [
+        fit.model._process.log_likelihood(values) - fit.model.log_likelihood(values)
+        for values in fit._draws.table[:6].to_dict("records")
+    ]
+    return figures | {"log-likelihood error": np.mean(errors), "its spread": np.ptp(errors)}
 
 
 def farms(options: argparse.Namespace) -> Figures:

@@ -3,7 +3,7 @@
     python benchmarks/st2t_ablation.py [--data DIR]
 
 Each variant is fitted at a few times, and then forecasts from the steps that follow with its parameters
-and drift frozen, at a short, a middle and a long lead. About five minutes on one core.
+and drift frozen, at a short, a middle and a long lead. A few minutes on one core.
 """
 
 import argparse
@@ -22,8 +22,8 @@ from bayeswind.models import inference
 from bayeswind.models.st2t import common, inputs, sample, spread
 
 # The steps at which each set is fitted, how many follow, and the leads.
-SETS = {"ontario": ((2500, 4500), 2000, (1, 3, 6)), "taiwan": ((8000, 26000, 44000), 4000, (1, 6, 20))}
-ORIGINS, DRAWS = 500, 99
+SETS = {"ontario": ((3500,), 3000, (1, 3, 6)), "taiwan": ((12000, 40000), 6000, (1, 6, 20))}
+ORIGINS, DRAWS = 600, 59
 VOLATILITY = ("scale_recent", "scale_recent_lead", "scale_region", "scale_drift", "scale_level", "scale_zero")
 # Options of the model, and constants to change.
 VARIANTS = {

@@ -70,9 +70,8 @@ def nuts(
 ) -> Draws:
     """PyMC's NUTS, started from the Laplace approximation and with its covariance as the metric."""
     bounds, sides = process.hidden_bounds
-    order = np.argsort(
-        [[each.name for each in model.value_vars].index(value.name) for value in prior.inputs]
-    )  # NUTS keeps the model's order
+    in_model = [value.name for value in model.value_vars]  # the order that NUTS keeps
+    order = np.argsort([in_model.index(value.name) for value in prior.inputs])
     if len(bounds):
         assert isinstance(process, LatentProcess)
         mode, hidden = gibbs.settle(prior, process, sizes, rng)

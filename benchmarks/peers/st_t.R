@@ -1,16 +1,15 @@
-# Maximise ST+T's likelihood with TMB.  Rscript st_t.R FOLDER [SETTING ...]
+# Maximise ST+T's likelihood with TMB.  Rscript st_t.R FOLDER
 # FOLDER holds st_t.cpp and the matrices that tmb.py wrote. Compiling is not timed.
 suppressMessages({library(TMB); library(Matrix)})
 arguments <- commandArgs(TRUE)
 setwd(arguments[1])
-has <- function(setting) setting %in% arguments[-1]
 
-invisible(compile("st_t.cpp", flags = "-O2 -g0", framework = if (has("tmbad")) "TMBad" else "CppAD"))
+invisible(compile("st_t.cpp", flags = "-O2 -g0", framework = "TMBad"))
 dyn.load(dynlib("st_t"))
 sparse <- function(name) as(as(readMM(paste0(name, ".mtx")), "generalMatrix"), "TsparseMatrix")
 data <- c(
   sapply(c("A", "B", "C", "G", "GCG"), sparse),
-  list(y = as.matrix(read.csv("y.csv", header = FALSE)), with_data = 1L, normalise = as.integer(!has("normalize")))
+  list(y = as.matrix(read.csv("y.csv", header = FALSE)), with_data = 1L, normalise = 1L)
 )
 parameters <- c(
   as.list(read.csv("start.csv")),
@@ -19,19 +18,12 @@ parameters <- c(
 
 began <- proc.time()
 model <- MakeADFun(data, parameters, random = c("field", "local"), DLL = "st_t", silent = TRUE)
-if (has("metis")) runSymbolicAnalysis(model)
 # The model is Gaussian, so one Newton step solves the inner problem exactly.
-if (has("newton")) newtonOption(model, maxit = 1, smartsearch = FALSE)
-if (has("normalize")) model <- normalize(model, flag = "with_data")
+newtonOption(model, maxit = 1, smartsearch = FALSE)
+# The first call tapes the sparse Hessian, and counts as building.
+invisible(c(model$fn(model$par), model$gr(model$par)))
 built <- proc.time()
-if (has("once")) {
-  for (shift in c(0, 0.01, 0.02)) { value <- model$fn(model$par + shift); model$gr(model$par + shift) }
-  found <- list(par = model$par, objective = value, evaluations = c(3, 3))
-} else {
-  # Scaled by each parameter's curvature, which halves the number of steps.
-  scale <- if (has("scaled")) unlist(read.csv("scale.csv")) else 1
-  found <- nlminb(model$par, model$fn, model$gr, scale = scale)
-}
+found <- nlminb(model$par, model$fn, model$gr, scale = unlist(read.csv("scale.csv")), control = list(rel.tol = 1e-8))
 ended <- proc.time()
 write.csv(
   data.frame(

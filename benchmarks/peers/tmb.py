@@ -2,7 +2,6 @@
 
 import shutil
 import subprocess
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,6 @@ from scipy import io, sparse
 import bayeswind as bw
 from bayeswind.gaussian.problem import Knots
 
-BEST_SETTINGS = ("tmbad", "normalize", "newton", "scaled")
 # Each parameter's name in TMB, and the ways to and from its scale there.
 SCALES = {
     "intercept": ("intercept", float, float),
@@ -25,7 +23,7 @@ SCALES = {
 }
 
 
-def maximise(model: bw.Model, folder: Path, settings: Sequence[str] = BEST_SETTINGS) -> dict[str, float]:
+def maximise(model: bw.Model, folder: Path) -> dict[str, float]:
     """TMB's maximum and its times. It starts where bayeswind does, and is told each parameter's scale."""
     mesh, values = model.mesh, bw.logit(model.train.power.to_numpy())
     assert mesh is not None
@@ -49,7 +47,7 @@ def maximise(model: bw.Model, folder: Path, settings: Sequence[str] = BEST_SETTI
         pd.DataFrame([row]).to_csv(folder / f"{name}.csv", index=False)
     shutil.copy2(Path(__file__).with_name("st_t.cpp"), folder)
     subprocess.run(
-        ["Rscript", Path(__file__).with_name("st_t.R"), folder, *settings],
+        ["Rscript", Path(__file__).with_name("st_t.R"), folder],
         check=True,
         stdout=subprocess.DEVNULL,
     )
