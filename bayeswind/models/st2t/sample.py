@@ -1,8 +1,8 @@
 """The past changes and levels that enter the likelihood, in blocks of a few farms at one origin.
 
 Changes to one lead do not overlap in time. A farm enters with a chance that grows with how lively it
-had been, which depends on the past alone and so biases nothing. Without that, farms that sit still for
-hours decide the parameters, and the changes that matter are fitted badly.
+had been, which depends on the past alone and so biases nothing. Farms that sit still for hours would
+otherwise count for as much as the changes that matter.
 """
 
 from typing import NamedTuple
