@@ -109,7 +109,7 @@ def steps(options: argparse.Namespace) -> Figures:
 
 
 def nodes(options: argparse.Namespace) -> Figures:
-    return whole(denmark(options), edge=1.25)
+    return whole(denmark(options), edge=3, outer_edge=6.3, extension=300)
 
 
 def nuts(options: argparse.Namespace) -> Figures:

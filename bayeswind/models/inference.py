@@ -79,7 +79,7 @@ def nuts(
         centre = np.concatenate([mode.point[order], *extra.values()])
         variances = np.pad((mode.root[order] ** 2).sum(axis=1), (0, len(bounds)), constant_values=0.5)
         metric = QuadPotentialDiagAdapt(len(centre), centre, variances, 10)
-        tune, step_scale = 6 * NUTS_TUNING, 0.25
+        tune, step_scale = max(draws, NUTS_TUNING), 0.25
     else:
         mode, extra = posterior_mode(prior, process, sizes), {}
         metric = QuadPotentialFull(mode.root[order] @ mode.root[order].T)
