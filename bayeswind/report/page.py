@@ -51,7 +51,7 @@ def panels(
 
 def time_axis(ax: Axes) -> None:
     """Short date labels that do not run into each other."""
-    locator = AutoDateLocator(minticks=3, maxticks=6)
+    locator = AutoDateLocator(minticks=2, maxticks=6)
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
 
