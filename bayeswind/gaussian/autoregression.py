@@ -1,11 +1,10 @@
 """The stationary AR(1) process with unit innovations."""
 
 import numpy as np
-from scipy.linalg import toeplitz
 
 
 def covariance(length: int, rho: float) -> np.ndarray:
-    return toeplitz(rho ** np.arange(length, dtype=float)) / (1 - rho**2)
+    return _correlation(length, rho) / (1 - rho**2)
 
 
 def root(length: int, rho: float) -> np.ndarray:
@@ -17,7 +16,7 @@ def root(length: int, rho: float) -> np.ndarray:
 
 def responses(length: int, rho: float) -> np.ndarray:
     """How each step answers each innovation: ρ^(t − s) for s ≤ t."""
-    return np.tril(toeplitz(rho ** np.arange(length, dtype=float)))
+    return np.tril(_correlation(length, rho))
 
 
 def paths(innovations: np.ndarray, rho: float) -> np.ndarray:
@@ -41,3 +40,8 @@ def precision_slope(a: np.ndarray, b: np.ndarray, rho: float) -> float:
     """Σ aᵀ (dQ/dρ) b over all columns, with time on the first axis."""
     inner = np.vdot(a, b) - np.vdot(a[0], b[0]) - np.vdot(a[-1], b[-1])
     return float(2 * rho * inner - np.vdot(a[1:], b[:-1]) - np.vdot(a[:-1], b[1:]))
+
+
+def _correlation(length: int, rho: float) -> np.ndarray:
+    steps = np.arange(length)
+    return (float(rho) ** steps)[np.abs(steps[:, None] - steps)]

@@ -86,6 +86,7 @@ class SeparateCorrection:
         by_range = 0.0
         for knot, variance in enumerate(self._variances.T):
             reached = self._loadings * variance * np.sqrt(np.abs(gains[:, knot, knot, None]))
+            reached = reached.astype(np.float32)  # enough for a small part of one slope, at half the cost
             by_range += np.vdot(reached.T @ reached, self._modes.slope)
         weighted = self._modes.strengths[:, None] * self._variances
         return Sensitivity(np.einsum("mj,ml,mjl->jl", weighted, self._variances, by_mode), own, by_range)

@@ -5,16 +5,43 @@ the precision Ωᵢ and the linear term bᵢ; Ωᵢ = diag(μ) for sites of the 
 """
 
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
-from bayeswind.gaussian.corrections import CoupledCorrection, SeparateCorrection, low_rank_root
+from bayeswind.gaussian.corrections import CoupledCorrection, Sensitivity, SeparateCorrection, low_rank_root
 from bayeswind.gaussian.gaps import Gaps
 from bayeswind.gaussian.problem import Noise
 from bayeswind.gaussian.space import Modes
 
-SOLVE_TOLERANCE = 1e-11
+SOLVE_TOLERANCE = 1e-9
+# With this many modes, random deviations and quadratic forms are solved for in single precision.
+MANY_MODES, ROUGH_TOLERANCE = 100, 1e-5
 MOST_ITERATIONS = 2000
+
+
+class Latent(Protocol):
+    """What the likelihood and its gradient need to know of ξ."""
+
+    @property
+    def evidence(self) -> float:
+        """½ [bᵀ E(ξ | y) − log|I + K ⊗ Ω|]: what ξ adds to the log-likelihood."""
+
+    @property
+    def mean(self) -> np.ndarray:
+        """E(ξ | y), (site, knot mode)."""
+
+    def squares(self) -> np.ndarray:
+        """meanᵀ K⁻¹ mean."""
+
+    def covariances(self) -> np.ndarray:
+        """The covariance of ξᵢ, summed over each pattern's sites."""
+
+    def by_range(self) -> float:
+        """d evidence / d range."""
+
+    def forms(self, linear: np.ndarray) -> np.ndarray:
+        """cᵀ Cov(ξ | y) b and cᵀ Cov(ξ | y) c, for a linear term c given as (pattern, knot mode)."""
 
 
 class SiteLevels:
@@ -22,11 +49,21 @@ class SiteLevels:
 
     def __init__(self, gaps: Gaps, information: np.ndarray, linear: np.ndarray) -> None:
         self._gaps, self._variance = gaps, 1 / (1 + information)
-        self.log_determinant = float(gaps.counts @ np.log1p(information).ravel())
-        self.mean = self.coordinates = linear * self._variance[gaps.pattern, 0]
+        self.mean = linear * self._variance[gaps.pattern, 0]
+        self.evidence = float(np.vdot(linear, self.mean) - gaps.counts @ np.log1p(information).ravel()) / 2
 
-    def sensitivity(self) -> tuple[np.ndarray, float]:
-        return self._gaps.counts[:, None, None] * self._variance, 0.0
+    def squares(self) -> np.ndarray:
+        return self.mean.T @ self.mean
+
+    def covariances(self) -> np.ndarray:
+        return self._gaps.counts[:, None, None] * self._variance
+
+    def by_range(self) -> float:
+        return 0.0
+
+    def forms(self, linear: np.ndarray) -> np.ndarray:
+        own = linear[self._gaps.pattern]
+        return np.array([np.vdot(own, self.mean), np.vdot(own**2, self._variance[self._gaps.pattern])])
 
     def draw(self, noise: Noise) -> np.ndarray:
         return self.mean[..., None] + np.sqrt(self._variance[self._gaps.pattern]) * noise(*self.mean.shape)
@@ -41,8 +78,7 @@ class FieldPosterior:
     def __init__(self, modes: Modes, gaps: Gaps, information: np.ndarray, linear: np.ndarray) -> None:
         self.modes, self._gaps, self._information = modes, gaps, information
         self._strengths = information[0].diagonal()
-        signal = np.outer(modes.strengths, self._strengths)
-        self._variances = 1 / (1 + signal)
+        self._variances = 1 / (1 + modes.strengths[:, None] * self._strengths)
         losses = information[0] - information
         self._losses = losses[gaps.pattern[gaps.gappy]]
 
@@ -59,27 +95,39 @@ class FieldPosterior:
             separate = self._losses[len(gaps.coupled) :]
             self._corrections.append(SeparateCorrection(modes, self._variances, gaps.separate, separate))
 
-        self.log_determinant = float(
-            np.log1p(signal).sum() + sum(c.log_determinant for c in self._corrections)
-        )
-        self.coordinates = self._solve(modes.from_sites(linear)[..., None])[..., 0]
-        self.mean = modes.to_sites(self.coordinates)
+        determinant = sum(each.log_determinant for each in self._corrections) - np.log(self._variances).sum()
+        projected = modes.from_sites(linear)
+        self.coordinates = self._solve(projected[..., None])[..., 0]
+        self.evidence = float(np.vdot(projected, self.coordinates) - determinant) / 2
 
-    def sensitivity(self) -> tuple[np.ndarray, float]:
-        """The covariance of ξᵢ summed over each pattern's sites, and d log-likelihood / d range."""
-        gaps, modes = self._gaps, self.modes
-        parts = [correction.sensitivity() for correction in self._corrections]
+    @cached_property
+    def mean(self) -> np.ndarray:
+        return self.modes.to_sites(self.coordinates)
+
+    def squares(self) -> np.ndarray:
+        return self.coordinates.T @ self.coordinates
+
+    def covariances(self) -> np.ndarray:
+        gaps, parts = self._gaps, self._sensitivities
         covariances = np.zeros_like(self._information)
         if parts:
-            np.add.at(
-                covariances, gaps.pattern[gaps.gappy], np.concatenate([part.own_sites for part in parts])
-            )
-        everywhere = np.diag(modes.strengths @ self._variances) + sum(part.all_sites for part in parts)
+            own_sites = np.concatenate([part.own_sites for part in parts])
+            np.add.at(covariances, gaps.pattern[gaps.gappy], own_sites)
+        everywhere = np.diag(self.modes.strengths @ self._variances) + sum(part.all_sites for part in parts)
         covariances[0] = everywhere - covariances.sum(axis=0)
+        return covariances
 
-        fit, diagonal = modes.slope_forms(self.coordinates)
-        penalty = (modes.strengths * diagonal) @ self._variances @ self._strengths
-        return covariances, float(fit - penalty + sum(part.by_range for part in parts)) / 2
+    def by_range(self) -> float:
+        fit, diagonal = self.modes.slope_forms(self.coordinates)
+        penalty = (self.modes.strengths * diagonal) @ self._variances @ self._strengths
+        return float(fit - penalty + sum(part.by_range for part in self._sensitivities)) / 2
+
+    def forms(self, linear: np.ndarray) -> np.ndarray:
+        gappy, projected = self._gaps.gappy, np.outer(self.modes.totals, linear[0])
+        if len(gappy):
+            projected += self._gappy_loadings.T @ (linear[self._gaps.pattern[gappy]] - linear[0])
+        solved = self._solve(projected[..., None], roughly=True)
+        return np.array([np.vdot(projected, self.coordinates), np.vdot(projected, solved)])
 
     def draw(self, noise: Noise) -> np.ndarray:
         """Draws of u, (mode, knot mode, draw)."""
@@ -90,7 +138,9 @@ class FieldPosterior:
         shocks = noise(*self.mean.shape)
         perturbed = np.sqrt(self._strengths)[:, None] * shocks
         perturbed[self._gaps.gappy] = self._information_roots @ shocks[self._gaps.gappy]
-        return self.coordinates[..., None] + self._solve(prior + self.modes.from_sites(perturbed))
+        return self.coordinates[..., None] + self._solve(
+            prior + self.modes.from_sites(perturbed), roughly=True
+        )
 
     def draw_combinations(self, weights: np.ndarray, noise: Noise) -> np.ndarray:
         """`weights` @ u for complete data, (mode, combination, draw), from as few normals as it has rows."""
@@ -102,28 +152,45 @@ class FieldPosterior:
         return self.modes.to_sites(coordinates, sites)
 
     @cached_property
+    def _sensitivities(self) -> list[Sensitivity]:
+        return [correction.sensitivity() for correction in self._corrections]
+
+    @cached_property
+    def _gappy_loadings(self) -> np.ndarray:
+        return self.modes.loadings(self._gaps.gappy)
+
+    @cached_property
     def _information_roots(self) -> np.ndarray:
         values, vectors = np.linalg.eigh(self._information)
         roots = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.mT
         return roots[self._gaps.pattern[self._gaps.gappy]]
 
-    def _precondition(self, right: np.ndarray) -> np.ndarray:
-        solved = self._variances[..., None] * right
-        return solved if self._coupled is None else self._coupled.add_to(solved)
+    @cached_property
+    def _rough_variances(self) -> np.ndarray:
+        """As if every site had lost an equal part of what the gaps hide."""
+        mean_loss = self._losses.sum(axis=0).diagonal() / len(self._gaps.pattern)
+        return 1 / (1 + self.modes.strengths[:, None] * np.maximum(self._strengths - mean_loss, 0))
 
-    def _solve(self, right: np.ndarray) -> np.ndarray:
+    def _precondition(self, right: np.ndarray) -> np.ndarray:
+        if self._coupled is not None:
+            return self._coupled.add_to(self._variances[..., None] * right)
+        return (self._rough_variances if len(self._losses) else self._variances)[..., None] * right
+
+    def _solve(self, right: np.ndarray, roughly: bool = False) -> np.ndarray:
         """The precision's inverse on each column; by conjugate gradients if some sites are separate."""
         direction = self._precondition(right)
         if not len(self._gaps.separate):
             return direction
-        loadings = self.modes.loadings(self._gaps.gappy)
+        roughly = roughly and len(right) > MANY_MODES
+        tolerance, kind = (ROUGH_TOLERANCE, np.float32) if roughly else (SOLVE_TOLERANCE, np.float64)
+        loadings, losses = self._gappy_loadings.astype(kind), self._losses.astype(kind)
         solution, remainder = np.zeros_like(right), right.copy()
         size = _dot(remainder, direction)
-        goal = SOLVE_TOLERANCE**2 * size
+        goal = tolerance**2 * size
         for _ in range(MOST_ITERATIONS):
             if (size <= goal).all():
                 return solution
-            lost = self._losses @ np.tensordot(loadings, direction, 1)
+            lost = losses @ np.tensordot(loadings, direction.astype(kind), 1)
             image = direction / self._variances[..., None] - np.tensordot(loadings.T, lost, 1)
             step = size / np.maximum(_dot(direction, image), 1e-300)
             solution += step * direction

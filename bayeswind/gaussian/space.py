@@ -7,10 +7,11 @@ import numpy as np
 from scipy import linalg, sparse
 
 from bayeswind.gaussian.problem import Noise
-from bayeswind.spde.roots import Root
+from bayeswind.spde.roots import Root, SpectralRoot
 
 CACHE_BYTES = 600_000_000
-CACHE_RANGES = 64
+FEWEST_CACHED, MOST_CACHED = 10, 128
+CHEAP_WORK = 2e7  # multiplications for one range's modes: about 100 sites on the default mesh
 NULL_MODE = 1e-12  # of the largest: sites at one point leave modes that are only rounding
 
 
@@ -29,6 +30,8 @@ class Space:
         else:
             self._root = roots.at(projector)
         self.size = min(len(touched), self.sites)
+        work = self.size**2 * (projector.shape[1] + 10 * self.size)
+        self.is_cheap = isinstance(roots, SpectralRoot) and work < CHEAP_WORK
         self._cache: OrderedDict[float, Modes] = OrderedDict()
         self.rotated: tuple[float, tuple[np.ndarray, np.ndarray]] | None = None
         self._latest: tuple[float, np.ndarray] | None = None
@@ -37,7 +40,7 @@ class Space:
         """Kept for recent ranges, since most of a likelihood's cost lies here."""
         if range_km not in self._cache:
             self._cache[range_km] = Modes(self, range_km)
-            if len(self._cache) > min(CACHE_RANGES, max(2, CACHE_BYTES / (24 * self.size**2))):
+            if len(self._cache) > min(MOST_CACHED, max(FEWEST_CACHED, CACHE_BYTES / (16 * self.size**2))):
                 self._cache.popitem(last=False)
         self._cache.move_to_end(range_km)
         return self._cache[range_km]
@@ -66,8 +69,12 @@ class Modes:
         self.strengths, vectors = strengths[first:], vectors[:, first:]
         # Fixed signs keep a seed's draws the same under another LAPACK or number of threads.
         vectors = vectors * np.where(np.sin(np.arange(1, len(vectors) + 1)) @ vectors < 0, -1, 1)
-        self._whitening = vectors / np.sqrt(self.strengths)
         self._loadings = vectors * np.sqrt(self.strengths)
+
+    @cached_property
+    def totals(self) -> np.ndarray:
+        """Ψᵀ 1."""
+        return self.from_sites(np.ones(self._space.sites))
 
     def loadings(self, sites: np.ndarray) -> np.ndarray:
         """These rows of Ψ."""
@@ -81,7 +88,9 @@ class Modes:
 
     def from_sites(self, values: np.ndarray) -> np.ndarray:
         """Ψᵀ @ values, along the first axis."""
-        flat = self._loadings.T @ self._space.lower(values.reshape(len(values), -1))
+        flat = (
+            self._space.lower(values.reshape(len(values), -1)).T @ self._loadings
+        ).T  # BLAS likes this way
         return flat.reshape(-1, *values.shape[1:])
 
     @cached_property
@@ -95,6 +104,10 @@ class Modes:
         rotation, moved = self._rotated
         form = np.vdot(coordinates.T @ rotation, coordinates.T @ moved)
         return 2 * float(form), 2 * np.einsum("mn,mn->m", rotation, moved)
+
+    @property
+    def _whitening(self) -> np.ndarray:
+        return self._loadings / self.strengths
 
     @property
     def _rotated(self) -> tuple[np.ndarray, np.ndarray]:

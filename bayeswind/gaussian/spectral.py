@@ -1,24 +1,17 @@
-"""The fast solver: diagonalise time at the knots and space at the sites.
+"""The fast solver, and exact joint draws from the independent coordinates that its likelihood finds."""
 
-With AR1(ρ2, σw) = L Lᵀ and Lᵀ Bᵀ R⁻¹ B L = E diag(μ) Eᵀ, put T = L E. The knot modes ξ = T⁻¹ z are
-then independent a priori and, without gaps, a posteriori. The log-likelihood is
-
-    −½ [n log 2π + Σᵢ log|Rᵢ| + Σᵢ yᵢᵀ Rᵢ⁻¹ yᵢ + log|I + K ⊗ Ω| − bᵀ E(ξ | y)],   bᵢ = Tᵀ Bᵀ Rᵢ⁻¹ yᵢ.
-"""
-
-from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from bayeswind.gaussian import autoregression
 from bayeswind.gaussian.gaps import EXACT_BUDGET, Gaps
+from bayeswind.gaussian.interpolation import InterpolatedField
 from bayeswind.gaussian.latent import FieldPosterior, SiteLevels
-from bayeswind.gaussian.local import LocalProcess
+from bayeswind.gaussian.likelihood import Likelihood
 from bayeswind.gaussian.problem import Knots, Noise, Parameters
 from bayeswind.gaussian.space import Space
-
-CHUNK_VALUES = 100_000  # Small enough to stay in cache.
 
 
 class SpectralSolver:
@@ -27,10 +20,9 @@ class SpectralSolver:
     def __init__(
         self, observed: np.ndarray, knots: Knots, space: Space | None, budget: float = EXACT_BUDGET
     ) -> None:
-        self.observed, self.knots, self.space = observed, knots, space
+        self.knots, self.space = knots, space
         self.basis = knots.basis(len(observed))
         self.gaps = Gaps(observed, self.basis, budget)
-        self.count = int(observed.sum())
 
     @property
     def is_exact(self) -> bool:
@@ -40,72 +32,33 @@ class SpectralSolver:
     def condition(self, residuals: np.ndarray, parameters: Parameters) -> "SpectralPosterior":
         return SpectralPosterior(self, residuals, parameters)
 
+    @property
+    def gains_by_interpolating(self) -> bool:
+        """Corrections for gaps would have to be made at each of the lattice's ranges."""
+        return self.space is not None and not self.space.is_cheap and not len(self.gaps.gappy)
 
-class SpectralPosterior:
+    def interpolate(self, residuals: np.ndarray, parameters: Parameters) -> Likelihood[InterpolatedField]:
+        """The likelihood alone, from eigenproblems that other ranges share."""
+        assert self.space is not None
+        infer = partial(InterpolatedField, self.space, parameters.range_km, self.gaps)
+        return Likelihood(self.gaps, self.basis, residuals, parameters, infer)
+
+
+class SpectralPosterior(Likelihood[SiteLevels | FieldPosterior]):
     def __init__(self, solver: SpectralSolver, residuals: np.ndarray, parameters: Parameters) -> None:
-        self._solver, self._gaps, self._residuals, self._parameters = (
-            solver,
-            solver.gaps,
-            residuals,
-            parameters,
-        )
-        self.local = local = LocalProcess(solver.gaps.masks, parameters)
-
-        prior_root = parameters.sigma_w * autoregression.root(solver.basis.shape[1], parameters.rho_2)
-        seen = solver.basis.T @ local.weigh(local.smooth(solver.basis[:, None], np.zeros(1, int)))[:, 0]
-        strengths, rotation = np.linalg.eigh(prior_root.T @ seen @ prior_root)
-        self.to_knots = prior_root @ (rotation * np.where(rotation.sum(axis=0) < 0, -1, 1))
-        self._shapes = solver.basis @ self.to_knots
-
-        information = [np.diag(np.maximum(strengths, 0))[None]]
-        for _, smoothed in self._smoothed_shapes(first=1):
-            information.append(np.tensordot(self._shapes.T, local.weigh(smoothed), 1).transpose(1, 0, 2))
-        self._information = np.concatenate(information)
-
-        self._smoothed = self._smooth(residuals)
-        weighed = local.weigh(self._smoothed)
-        linear = weighed.T @ self._shapes
-        self.latent = (
-            SiteLevels(self._gaps, self._information, linear)
-            if solver.space is None
-            else FieldPosterior(
-                solver.space.modes(parameters.range_km), self._gaps, self._information, linear
-            )
-        )
-        determinant = self._gaps.counts @ local.log_determinants() + self.latent.log_determinant
-        form = np.vdot(weighed, residuals) - np.vdot(linear, self.latent.mean)
-        self.log_likelihood = float(-(solver.count * np.log(2 * np.pi) + determinant + form) / 2)
-
-    def gradient(self) -> tuple[Parameters, np.ndarray]:
-        """Of the log-likelihood: by each parameter, and by the mean at each (time, site).
-
-        By Fisher's identity, these are posterior means of the gradient with ξ known.
-        """
-        local, (_, _, _, rho_2, sigma_w, _) = self.local, self._parameters
-        covariances, by_range = self.latent.sensitivity()
-
-        left = self._smooth(self._residuals - self._shapes @ self.latent.mean.T)
-        by_local = local.form_gradient(left, left) - local.log_determinant_gradients() @ self._gaps.counts
-        for patterns, smoothed in self._smoothed_shapes():
-            spread = np.empty_like(smoothed)
-            np.matmul(smoothed.transpose(1, 0, 2), covariances[patterns], out=spread.transpose(1, 0, 2))
-            by_local += local.form_gradient(smoothed, spread)
-
-        coordinates = self.latent.coordinates
-        excess = coordinates.T @ coordinates - (covariances @ self._information).sum(axis=0)
-        by_rho = -autoregression.precision_slope(self.to_knots, self.to_knots @ excess, rho_2) / sigma_w**2
-        gradient = Parameters._make([*by_local / 2, by_rho / 2, np.trace(excess) / sigma_w, by_range])
-        return gradient, local.weigh(left)
+        self._knots, self._basis, space = solver.knots, solver.basis, solver.space
+        infer = SiteLevels if space is None else partial(FieldPosterior, space.modes(parameters.range_km))
+        super().__init__(solver.gaps, solver.basis, residuals, parameters, partial(infer, solver.gaps))
 
     def forecast(
         self, horizon: int, noise: Noise, new: sparse.sparray | None, new_noise: Noise
     ) -> np.ndarray:
-        steps, latent, local = len(self._residuals), self.latent, self.local
+        steps, latent, local = len(self.residuals), self.latent, self.local
         first = max(0, len(self.to_knots) - 2)  # Earlier knots do not reach the horizon.
         last_knots, state = self._last_state(self.to_knots[first:], noise)
         known = local.continue_from(state, noise(horizon, len(state)))
 
-        ahead = self._solver.knots.basis(steps + horizon, steps)
+        ahead = self._knots.basis(steps + horizon, steps)
         knots = self._continue_knots(last_knots, ahead.shape[1] - first, noise)
         known += _in_time(ahead[:, first:], latent.at_sites(knots))
         if new is None:
@@ -118,32 +71,22 @@ class SpectralPosterior:
 
     def draw_elsewhere(self, new: sparse.sparray, noise: Noise) -> np.ndarray:
         """Joint draws (time, site, draw) inside the window, at the rows of the projector `new`."""
-        local, shape = self.local, (len(self._residuals), new.shape[0])
+        local, shape = self.local, (len(self.residuals), new.shape[0])
         knots = self._knots_elsewhere(self.to_knots @ self.latent.draw(noise), new, noise)
         own = local.sigma_nu * autoregression.paths(noise(*shape), local.rho) + local.sigma_e * noise(*shape)
-        return _in_time(self._solver.basis, knots) + own
+        return _in_time(self._basis, knots) + own
 
     def draw_signal(self, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
         """Joint draws (time, site, draw) of the knots' part and of the local process, inside the window."""
-        local, shape = self.local, self._residuals.shape
+        local, shape = self.local, self.residuals.shape
         shared = _in_time(self._shapes, self.latent.at_sites(self.latent.draw(noise)))
         prior = local.sigma_nu * autoregression.paths(noise(*shape), local.rho)
-        unexplained = self._residuals[..., None] - shared - prior - local.sigma_e * noise(*shape)
-        return shared, prior + local.smooth(unexplained, self._gaps.pattern)
-
-    def _smooth(self, values: np.ndarray) -> np.ndarray:
-        return self.local.smooth(values[..., None], self._gaps.pattern)[..., 0]
-
-    def _smoothed_shapes(self, first: int = 0) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The knot modes' shapes in time, smoothed under each pattern, a few patterns at a time."""
-        count, chunk = len(self._gaps.counts), max(1, CHUNK_VALUES // self._shapes.size)
-        for start in range(first, count, chunk):
-            patterns = np.arange(start, min(start + chunk, count))
-            yield patterns, self.local.smooth(self._shapes[:, None], patterns)
+        unexplained = self.residuals[..., None] - shared - prior - local.sigma_e * noise(*shape)
+        return shared, prior + local.smooth(unexplained, self.gaps.pattern)
 
     def _last_state(self, to_last_knots: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
         """Joint draws of the last knots (mode, knot, draw), and of the local process at the last step."""
-        gaps, latent = self._gaps, self.latent
+        gaps, latent = self.gaps, self.latent
         pull = np.concatenate([smoothed[-1] for _, smoothed in self._smoothed_shapes()])
         wanted = np.vstack([to_last_knots, pull[0]])
         if isinstance(latent, FieldPosterior) and not len(gaps.gappy):
@@ -161,12 +104,12 @@ class SpectralPosterior:
         """Knots (mode, knot, draw), run on by their AR(1) until there are `count`."""
         path = list(knots.transpose(1, 0, 2))
         while len(path) < count:
-            path.append(self._parameters.rho_2 * path[-1] + self._parameters.sigma_w * noise(len(knots)))
+            path.append(self.parameters.rho_2 * path[-1] + self.parameters.sigma_w * noise(len(knots)))
         return np.stack(path, axis=1)
 
     def _knots_elsewhere(self, knots: np.ndarray, new: sparse.sparray, noise: Noise) -> np.ndarray:
         """What the known sites' modes explain at new sites, plus the rest from its prior."""
-        prior_root = self._parameters.sigma_w * autoregression.root(knots.shape[1], self._parameters.rho_2)
+        prior_root = self.parameters.sigma_w * autoregression.root(knots.shape[1], self.parameters.rho_2)
         if isinstance(self.latent, SiteLevels):
             return prior_root @ noise(new.shape[0], knots.shape[1])
         loadings, rest = self.latent.modes.extend(new)

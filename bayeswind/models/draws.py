@@ -51,7 +51,7 @@ class Draws:
     def with_later_censoring(self, process: LatentProcess) -> "Draws":
         """These draws, with values for the rows that `process` adds, by a few Gibbs passes."""
         table, bounds, rng = self.table, process.hidden_bounds[0], np.random.default_rng(0)
-        rows = np.linspace(0, len(table) - 1, MEMBERS).round().astype(int)
+        rows = evenly_spaced(MEMBERS, len(table))
         earlier = as_hidden(dict.fromkeys(rows, bounds[:0])) if self.hidden is None else self.hidden
         kept = {}
         for row, values in zip(earlier["member"].to_numpy(), earlier.to_numpy(), strict=True):
@@ -59,6 +59,11 @@ class Draws:
             for _ in range(UPDATE_PASSES):
                 kept[row] = process.redraw(table.iloc[row].to_dict(), kept[row], rng)
         return replace(self, hidden=as_hidden(kept))
+
+
+def evenly_spaced(count: int, draws: int) -> list[int]:
+    """The draws whose censored values are kept."""
+    return np.linspace(0, draws - 1, count).round().astype(int).tolist()
 
 
 def as_chains(names: list[str], chains: np.ndarray) -> xr.Dataset:

@@ -7,6 +7,7 @@ makes a Metropolis proposal for the parameters that is nearly always taken.
 import numpy as np
 from scipy import linalg
 
+from bayeswind.models.draws import evenly_spaced
 from bayeswind.models.laplace import Mode, find_mode
 from bayeswind.models.latent import LatentProcess
 from bayeswind.models.posterior import Posterior, Prior
@@ -41,7 +42,7 @@ def run_chain(
 ) -> tuple[np.ndarray, dict[int, np.ndarray]]:
     """The parameters at each draw, and the censored values at `keep` evenly spaced ones."""
     point, reach, chain, kept = mode.point, 0.8, [], {}
-    wanted = set(np.linspace(0, draws - 1, keep).round().astype(int).tolist())
+    wanted = evenly_spaced(keep, draws)
     for draw in range(-WARM_UP, draws):
         hidden = process.redraw(prior.values(point), hidden, rng)
         point, chance = _metropolis(Posterior(prior, process, hidden), point, mode.root, reach, rng)

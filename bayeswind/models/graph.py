@@ -1,6 +1,7 @@
 """The PyMC model: the components' priors, and one likelihood Op with the latents integrated out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -55,3 +56,14 @@ def add_likelihood(model: pm.Model, process: Process, names: Sequence[str]) -> p
         values = pt.stack([model[name] for name in names])
         pm.Potential(LIKELIHOOD, Likelihood(process, names).make_node(values, hidden).outputs[0])
     return model
+
+
+@contextmanager
+def likelihood_of(process: Process, model: pm.Model) -> Iterator[None]:
+    """For a while, the model's likelihood is that of this process."""
+    op = model[LIKELIHOOD].owner.op
+    own, op.process = op.process, process
+    try:
+        yield
+    finally:
+        op.process = own

@@ -10,9 +10,10 @@ from rich.console import Console
 
 from bayeswind.models import gibbs
 from bayeswind.models.components import Parameter
-from bayeswind.models.draws import MEMBERS, Draws, as_chains, as_hidden
-from bayeswind.models.graph import EXCESS
+from bayeswind.models.draws import MEMBERS, Draws, as_chains, as_hidden, evenly_spaced
+from bayeswind.models.graph import EXCESS, likelihood_of
 from bayeswind.models.importance import importance_sample, resample
+from bayeswind.models.intercept import recentred
 from bayeswind.models.laplace import Mode, find_mode
 from bayeswind.models.latent import LatentProcess
 from bayeswind.models.posterior import Posterior, Prior
@@ -30,12 +31,14 @@ def sizes(prior: Prior, parameters: Sequence[Parameter]) -> np.ndarray:
 
 
 def posterior_mode(prior: Prior, process: Process, sizes: np.ndarray) -> Mode:
-    return find_mode(Posterior(prior, process).slopes, prior.point(process.start()), sizes)
+    return find_mode(Posterior(prior, process.for_inference).slopes, prior.point(process.start()), sizes)
 
 
 def laplace(prior: Prior, process: Process, sizes: np.ndarray, draws: int, rng: np.random.Generator) -> Draws:
-    mode = posterior_mode(prior, process, sizes)
-    sample = importance_sample(Posterior(prior, process).at, mode, prior.slow, *process.proposals, rng)
+    mode, process = posterior_mode(prior, process, sizes), process.for_inference
+    sample = importance_sample(
+        recentred(Posterior(prior, process), mode), mode, prior.slow, *process.proposals, rng
+    )
     picked = resample(sample.weights, CHAINS * draws, rng).reshape(CHAINS, draws)
     facts = {
         "inference": "laplace",
@@ -94,7 +97,7 @@ def nuts(
     level = log.level
     log.setLevel(logging.ERROR)  # diagnose() says the same, in the model's own terms
     try:
-        with quick_compiling(), model:
+        with quick_compiling(), likelihood_of(process.for_inference, model), model:
             step = pm.NUTS(potential=metric, step_scale=step_scale)
             trace = pm.sample(
                 draws,
@@ -114,7 +117,7 @@ def nuts(
     kept = None
     if len(bounds):
         excess = posterior[EXCESS].to_numpy().reshape(-1, len(bounds))
-        rows = np.linspace(0, len(excess) - 1, MEMBERS).round().astype(int)
-        kept = as_hidden({int(row): bounds + sides * excess[row] for row in rows})
+        rows = evenly_spaced(MEMBERS, len(excess))
+        kept = as_hidden({row: bounds + sides * excess[row] for row in rows})
     wanted = ["diverging", "energy", "lp", "acceptance_rate", "step_size", "tree_depth", "n_steps"]
     return Draws(posterior[prior.names], {"inference": "nuts", "converged": 1}, statistics[wanted], kept)

@@ -1,5 +1,7 @@
 """Models T, S-T and ST+T: a linear predictor plus latent Gaussian components, integrated out."""
 
+from collections.abc import Iterator
+from copy import copy
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -10,17 +12,20 @@ from bayeswind.data.portfolio import Portfolio
 from bayeswind.data.sites import join_new_sites
 from bayeswind.gaussian import autoregression
 from bayeswind.gaussian.censoring import redraw_censored
+from bayeswind.gaussian.interpolation import nearest_shared_range
 from bayeswind.gaussian.latent import FieldPosterior
+from bayeswind.gaussian.likelihood import Likelihood
 from bayeswind.gaussian.problem import Knots, Parameters, normals
 from bayeswind.gaussian.space import Space
 from bayeswind.gaussian.spectral import SpectralPosterior, SpectralSolver
 from bayeswind.models.components import FIELD, LOCAL
 from bayeswind.models.covariates import complete_design, design
-from bayeswind.models.process import Ensemble, Slope, Values
+from bayeswind.models.process import Ensemble, Level, Slope, Values
 from bayeswind.models.specification import Specification, span_km
 from bayeswind.spde.mesh import Mesh
 
 SITE_INTERCEPT_SPREADS = 5.0
+FEW_RANGES = 16  # as many large eigenproblems as a fit or a forecast can afford
 MOST_KNOTS = 2500
 MOST_GAP_VALUES = 100_000_000  # gappy sites × knots²
 
@@ -39,7 +44,7 @@ class LatentProcess:
         self._design = np.nan_to_num(np.ascontiguousarray(self._all_design[:, seen]))
         self._sides = specification.scale.sides(train)[:, seen] * self._observed
         self._knots = Knots(specification.knot_every if FIELD in specification.components else None)
-        self._space = None
+        self._space, self._interpolates = None, False
         if self._mesh is not None:
             self._check_size()
             self._xy = self._mesh.projection.to_km(train.sites)
@@ -64,8 +69,18 @@ class LatentProcess:
     def proposals(self) -> tuple[int, int]:
         steps, knots = self.solver.basis.shape
         work = len(self.solver.gaps.counts) * steps * knots**2 + 10 * knots**3 + 30 * self._values.size
-        ranges = 32 if self._space is None or self._space.size < 100 else 16
-        return (256 if work < 2e7 else 128), ranges
+        count = 256 if work < 2e7 and not self._interpolates else 128
+        return count, (
+            count if self._space is None or self._space.is_cheap or self._interpolates else FEW_RANGES
+        )
+
+    @property
+    def for_inference(self) -> "LatentProcess":
+        if not self.solver.gains_by_interpolating:
+            return self
+        quick = copy(self)
+        quick._interpolates = True
+        return quick
 
     def start(self) -> dict[str, float]:
         """Least squares for the mean, and the variogram at lags 1 and 2 for the rest."""
@@ -87,17 +102,21 @@ class LatentProcess:
         return {name: float(start[name]) for name in specification.names}
 
     def log_likelihood(self, values: Values, hidden: np.ndarray | None = None, exact: bool = False) -> float:
-        solver = self.solver
-        if exact and not solver.is_exact:
-            solver = SpectralSolver(self._observed, self._knots, self._space, budget=np.inf)
+        if not exact:
+            return self._likelihood(values, hidden).log_likelihood
+        solver = SpectralSolver(self._observed, self._knots, self._space, budget=np.inf)
         return solver.condition(self._residuals(values, hidden), self._parameters(values)).log_likelihood
 
+    def level(self, values: Values) -> Level:
+        likelihood = self._likelihood(values, None)
+        return Level(likelihood.log_likelihood, *likelihood.by_level())
+
     def slope(self, values: Values, hidden: np.ndarray | None = None) -> Slope:
-        posterior = self._condition(values, hidden)
-        gradient, by_mean = posterior.gradient()
+        likelihood = self._likelihood(values, hidden)
+        gradient, by_mean = likelihood.gradient()
         slopes = gradient._asdict() | {"intercept": by_mean.sum()}
         slopes |= zip(self._specification.coefficients, np.tensordot(by_mean, self._design, 2), strict=True)
-        return Slope(posterior.log_likelihood, slopes, -by_mean[self._sides != 0])
+        return Slope(likelihood.log_likelihood, slopes, -by_mean[self._sides != 0])
 
     def redraw(self, values: Values, hidden: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """One Gibbs pass over the censored values."""
@@ -123,10 +142,8 @@ class LatentProcess:
         paths = np.empty((ensemble.draws, horizon, len(sites)))
         own_rng, new_rng = rng.spawn(2)  # so that asking for new sites changes no draw of a known one
         first = 0
-        for values, hidden, draws in ensemble.members:
-            latent = self._condition(values, hidden).forecast(
-                horizon, normals(own_rng, draws), unseen, normals(new_rng, draws)
-            )
+        for values, posterior, draws in self._members(ensemble):
+            latent = posterior.forecast(horizon, normals(own_rng, draws), unseen, normals(new_rng, draws))
             if latent.shape[1] < len(sites):  # Model T knows nothing else of a farm with no data.
                 like = new_rng.integers(latent.shape[1], size=(len(sites) - latent.shape[1], draws))
                 latent = np.hstack([latent, latent[:, like, np.roll(np.arange(draws), 1)]])
@@ -137,9 +154,9 @@ class LatentProcess:
 
     def replicate(self, ensemble: Ensemble, rng: np.random.Generator) -> np.ndarray:
         parts = []
-        for values, hidden, draws in ensemble.members:
+        for values, posterior, draws in self._members(ensemble):
             noise = normals(rng, draws)
-            shared, local = self._condition(values, hidden).draw_signal(noise)
+            shared, local = posterior.draw_signal(noise)
             signal = shared + local if LOCAL in self._specification.components else shared
             latent = np.full((*self._all_design.shape[:2], draws), np.nan)
             latent[:, self._seen] = signal + values["sigma_e"] * noise(*self._values.shape)
@@ -152,16 +169,16 @@ class LatentProcess:
             self._specification.covariates, self._train.times, sites, self._train.weather
         )
         parts = [
-            self._condition(values, hidden).draw_elsewhere(self._mesh.projector(sites), normals(rng, draws))
+            posterior.draw_elsewhere(self._mesh.projector(sites), normals(rng, draws))
             + self._mean(values, columns)[..., None]
-            for values, hidden, draws in ensemble.members
+            for values, posterior, draws in self._members(ensemble)
         ]
         return self._specification.scale.inverse(np.concatenate(parts, axis=2).transpose(2, 0, 1))
 
     def field(self, ensemble: Ensemble, step: int, rng: np.random.Generator) -> np.ndarray:
         weights, parts = self.solver.basis[step], []
-        for values, hidden, draws in ensemble.members:
-            posterior, noise = self._condition(values, hidden), normals(rng, draws)
+        for values, posterior, draws in self._members(ensemble):
+            noise = normals(rng, draws)
             assert isinstance(posterior.latent, FieldPosterior)
             correlation = autoregression.covariance(len(weights), values["rho_2"])
             prior_sd = values["sigma_w"] * np.sqrt(weights @ correlation @ weights)
@@ -169,8 +186,19 @@ class LatentProcess:
             parts.append(posterior.latent.modes.at_nodes(coordinates, prior_sd, noise))
         return np.hstack(parts)
 
-    def _condition(self, values: Values, hidden: np.ndarray | None) -> SpectralPosterior:
-        return self.solver.condition(self._residuals(values, hidden), self._parameters(values))
+    def _likelihood(self, values: Values, hidden: np.ndarray | None) -> Likelihood:
+        solve = self.solver.interpolate if self._interpolates else self.solver.condition
+        return solve(self._residuals(values, hidden), self._parameters(values))
+
+    def _members(self, ensemble: Ensemble) -> Iterator[tuple[Values, SpectralPosterior, int]]:
+        """Where each range costs a large eigenproblem, members with nearly the same range share one."""
+        ranges = {member.values.get("range_km") for member in ensemble.members}
+        shares = self._space is not None and not self._space.is_cheap and len(ranges) > FEW_RANGES
+        for values, hidden, draws in ensemble.members:
+            parameters = self._parameters(values)
+            if shares:
+                parameters = parameters._replace(range_km=nearest_shared_range(parameters.range_km))
+            yield values, self.solver.condition(self._residuals(values, hidden), parameters), draws
 
     def _parameters(self, values: Values) -> Parameters:
         fixed = {"sigma_w": SITE_INTERCEPT_SPREADS * self._specification.spread}

@@ -35,6 +35,14 @@ class Slope(NamedTuple):
     by_hidden: np.ndarray
 
 
+class Level(NamedTuple):
+    """The log-likelihood, which is a parabola in the intercept."""
+
+    log_likelihood: float
+    slope: float
+    curvature: float
+
+
 class Process(Protocol):
     """A specification together with data. `hidden` stands in for the censored values, in row order."""
 
@@ -49,6 +57,10 @@ class Process(Protocol):
     @property
     def proposals(self) -> tuple[int, int]:
         """How many likelihoods the importance correction can afford, and at how many ranges."""
+
+    @property
+    def for_inference(self) -> "Process":
+        """This process, or one whose likelihood is cheaper and differs by far less than could matter."""
 
     def start(self) -> dict[str, float]:
         """Rough estimates, from which to seek the mode."""

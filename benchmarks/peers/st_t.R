@@ -9,7 +9,7 @@ dyn.load(dynlib("st_t"))
 sparse <- function(name) as(as(readMM(paste0(name, ".mtx")), "generalMatrix"), "TsparseMatrix")
 data <- c(
   sapply(c("A", "B", "C", "G", "GCG"), sparse),
-  list(y = as.matrix(read.csv("y.csv", header = FALSE)), with_data = 1L, normalise = 1L)
+  list(y = as.matrix(read.csv("y.csv", header = FALSE)))
 )
 parameters <- c(
   as.list(read.csv("start.csv")),

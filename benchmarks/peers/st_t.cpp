@@ -10,8 +10,6 @@ Type objective_function<Type>::operator()() {
   DATA_SPARSE_MATRIX(C);
   DATA_SPARSE_MATRIX(G);
   DATA_SPARSE_MATRIX(GCG);    // G C^-1 G
-  DATA_INTEGER(with_data);    // 0 lets TMB::normalize find the priors' constant outside the tape
-  DATA_INTEGER(normalise);
   PARAMETER(intercept);
   PARAMETER(log_sigma_e);
   PARAMETER(atanh_rho_1);
@@ -26,7 +24,7 @@ Type objective_function<Type>::operator()() {
   Type kappa2 = Type(8) * exp(-2 * log_range);
   Eigen::SparseMatrix<Type> Q =
       (kappa2 * kappa2 * C + 2 * kappa2 * G + GCG) / (Type(4 * M_PI) * kappa2 * exp(2 * log_sigma_w));
-  GMRF_t<Type> matern(Q, normalise);
+  GMRF_t<Type> matern(Q);
 
   Type kept = 1 - rho_2 * rho_2;
   Type nll = matern(vector<Type>(field.col(0) * sqrt(kept))) - Type(field.rows()) * log(kept) / 2;
@@ -35,7 +33,6 @@ Type objective_function<Type>::operator()() {
     nll -= dnorm(local(s, 0), Type(0), sigma_nu / sqrt(1 - rho_1 * rho_1), true);
     for (int t = 1; t < local.cols(); t++) nll -= dnorm(local(s, t), rho_1 * local(s, t - 1), sigma_nu, true);
   }
-  if (!with_data) return nll;
 
   matrix<Type> at_sites = A * field;
   matrix<Type> shared = B * matrix<Type>(at_sites.transpose());

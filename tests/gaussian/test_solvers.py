@@ -5,8 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse, stats
 
+from bayeswind.gaussian import latent
 from bayeswind.gaussian.censoring import beyond, redraw_censored
 from bayeswind.gaussian.dense import DenseSolver
+from bayeswind.gaussian.interpolation import nearest_shared_range
 from bayeswind.gaussian.problem import Knots, Parameters, normals
 from bayeswind.gaussian.space import Space
 from bayeswind.gaussian.spectral import SpectralSolver
@@ -144,6 +146,44 @@ def test_gradient_matches_finite_differences(model, layout, gaps, budget):
         solver.condition(residuals - step * shift, parameters).log_likelihood for step in (1e-4, -1e-4)
     )
     assert np.vdot(by_mean, shift) == pytest.approx((up - down) / 2e-4, rel=1e-6)
+
+
+@pytest.mark.parametrize("model", ["T", "S-T", "ST+T"])
+@pytest.mark.parametrize(("gaps", "budget"), [("none", 0), ("mixed", np.inf), ("mixed", 0)])
+def test_the_parabola_in_the_level_matches_the_oracle(model, gaps, budget):
+    fast, dense, residuals, parameters, _ = case(model, gaps, budget=budget)
+    down, here, up = (dense.condition(residuals - level, parameters).log_likelihood for level in (-1, 0, 1))
+    found = fast.condition(residuals, parameters).by_level()
+    assert found == pytest.approx(((up - down) / 2, 2 * here - up - down), abs=1e-7)
+
+
+@pytest.mark.parametrize("layout", ["sites", "nodes", "sparse"])
+@pytest.mark.parametrize("range_km", [0.5, 8.0, np.exp(3.0), 45.0, 700.0])
+def test_interpolating_in_range_is_all_but_exact(layout, range_km):
+    fast, dense, residuals, parameters, _ = case(gaps="rows", layout=layout)
+    parameters = parameters._replace(range_km=range_km)
+    rough, exact = fast.interpolate(residuals, parameters), fast.condition(residuals, parameters)
+    assert rough.log_likelihood == pytest.approx(
+        dense.condition(residuals, parameters).log_likelihood, abs=2e-4
+    )
+    assert rough.by_level() == pytest.approx(exact.by_level(), abs=1e-3)
+    for found, expected in zip(rough.gradient(), exact.gradient(), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-3)
+
+
+@given(range_km=st.floats(0.1, 5000))
+def test_a_shared_range_is_within_its_stated_distance(range_km):
+    assert nearest_shared_range(range_km) == pytest.approx(range_km, rel=0.013)
+
+
+def test_single_precision_keeps_the_mean_and_barely_moves_the_covariance(monkeypatch):
+    monkeypatch.setattr(latent, "MANY_MODES", 0)
+    fast, dense, residuals, parameters, new = case(budget=0)
+    posterior = fast.condition(residuals, parameters)
+    mean, covariance = moments(lambda noise: posterior.forecast(HORIZON, noise, new, noise))
+    expected = dense.condition(residuals, parameters).moments(HORIZON, new)
+    np.testing.assert_allclose(mean, expected[0], atol=1e-8, rtol=0)
+    np.testing.assert_allclose(covariance, expected[1], atol=1e-5, rtol=0)
 
 
 def test_signal_inside_the_window_matches_the_oracle():

@@ -88,12 +88,10 @@ def test_the_independent_simulators_truth_comes_back(real_data):
     assert (np.abs(table["mean"] - table.index.map(TRUTH)) < 3 * table["sd"]).all()
 
 
-def test_laplace_and_nuts_agree(sites, mesh):
-    """With knots enough to pin the field down. On a handful, only NUTS finds the intercept's long tails."""
-    brisk = bw.simulate("ST+T", sites, TRUTH | {"rho_2": 0.3}, steps=240, seed=1, mesh=mesh)
-    model = bw.Model("ST+T", brisk, mesh=mesh, priors={"range_km": pm.LogNormal.dist(np.log(60), 0.3)})
-    nuts = model.fit("nuts", seed=1, draws=200)
-    quick, slow = model.fit(seed=1).parameters, nuts.parameters
+def test_laplace_and_nuts_agree(fit):
+    """On 12 farms and 11 knots, where the posterior is a funnel in the intercept."""
+    nuts = bw.Model("ST+T", fit.model.train, mesh=fit.model.mesh).fit("nuts", seed=1, draws=200)
+    quick, slow = fit.parameters, nuts.parameters
     assert (np.abs(quick["q50"] - slow["q50"]) < 0.3 * slow["sd"]).all()
     np.testing.assert_allclose(quick["q95"] - quick["q05"], slow["q95"] - slow["q05"], rtol=0.3)
     assert (az.summary(nuts.idata)["ess_bulk"].astype(float) > 100).all()

@@ -60,6 +60,10 @@ class AdaptiveProcess:
             )
         return notes
 
+    @property
+    def for_inference(self) -> "AdaptiveProcess":
+        return self
+
     def start(self) -> dict[str, float]:
         return {each.name: each.centre for each in self._specification.parameters} | USUAL_SDS
 
