@@ -18,10 +18,10 @@ _HOMES = {
     "Portfolio": "data.portfolio",
     "Study": "studies.results",
     "Weather": "data.weather",
-    "build_mesh": "spde.build",
-    "example_portfolio": "models.example",
     "backtest": "studies.rolling",
+    "build_mesh": "spde.build",
     "cross_validate": "studies.rolling",
+    "example_portfolio": "models.example",
     "example_weather_portfolio": "methods.example",
     "forecaster": "methods.registry",
     "forecasters": "methods.registry",
@@ -29,20 +29,23 @@ _HOMES = {
     "load_fit": "models.files",
     "load_forecast": "data.forecast",
     "load_mesh": "spde.files",
-    "logit": "data.links",
     "load_study": "studies.results",
+    "logit": "data.links",
     "read_portfolio": "data.reading.power",
     "read_sites": "data.reading.sites",
     "read_weather": "data.reading.weather",
     "simulate": "models.simulate",
     "simulation_study": "studies.simulation",
-    "write_study_report": "report.study",
+    "verdict": "report.verdict",
     "with_copula": "methods.scenarios.coupling",
+    "write_study_report": "report.study",
 }
-__all__ = list(_HOMES)
+__all__ = [*_HOMES, "plots"]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("bayeswind.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'bayeswind' has no attribute {name!r}")
     return getattr(import_module(f"bayeswind.{_HOMES[name]}"), name)

@@ -3,7 +3,7 @@
     python benchmarks/speed.py [--data DIR] [--only floor,base,tmb,...] [--windows 182]
 
 Each case runs in a fresh process on one thread, and is timed after imports and after one tiny fit has
-loaded the compiled code. All power here is simulated. The whole run takes about 45 minutes.
+loaded the compiled code. All power here is simulated. The whole run takes about an hour.
 """
 
 import argparse
@@ -24,7 +24,6 @@ from typing import Any
 
 os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
-import arviz as az
 import numpy as np
 import pandas as pd
 from peers import plain_pymc, tmb
@@ -84,17 +83,42 @@ def mode(options: argparse.Namespace) -> Figures:
     return {"seconds": timed(lambda: inference.posterior_mode(prior, process, sizes))[0]}
 
 
+def with_gaps(train: bw.Portfolio) -> bw.Portfolio:
+    return replace(train, power=train.power.where(np.random.default_rng(1).random(train.power.shape) > 0.05))
+
+
 def missing(options: argparse.Namespace) -> Figures:
-    """Also the error of the determinant that gaps make approximate, at six posterior draws."""
-    train = denmark(options)
-    kept = np.random.default_rng(1).random(train.power.shape) > 0.05
-    train = replace(train, power=train.power.where(kept))
-    figures, fit = whole(train), bw.Model("ST+T", train).fit(seed=1)
-    errors = [
-        fit.model._process.log_likelihood(values) - fit.model.log_likelihood(values)
-        for values in fit._draws.table[:6].to_dict("records")
-    ]
-    return figures | {"log-likelihood error": np.mean(errors), "its spread": np.ptp(errors)}
+    return whole(with_gaps(denmark(options)))
+
+
+def errors(options: argparse.Namespace) -> Figures:
+    """Of each approximation against the exact path, at six posterior draws."""
+    train, figures = denmark(options), {}
+    for label, data in (("gaps' determinant", with_gaps(train)), ("interpolation", train)):
+        fit = bw.Model("ST+T", data).fit(seed=1)
+        process, draws = fit.model._process, fit._draws.table[:6].to_dict("records")
+        gaps = [process.for_inference.log_likelihood(each) - fit.model.log_likelihood(each) for each in draws]
+        figures |= {f"{label}, largest": np.abs(gaps).max(), f"{label}, spread": np.ptp(gaps)}
+
+    def moments(values: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
+        """The exact mean and sd at the last lead: draw 0 has no noise, and each other one unit shock."""
+        shocks, used = 30 * len(train.sites), 0
+
+        def noise(*shape: int) -> np.ndarray:
+            nonlocal used
+            used += (size := int(np.prod(shape)))
+            assert used < shocks
+            return np.eye(size, shocks, 1 + used - size).reshape(*shape, shocks)
+
+        posterior = process.solver.condition(process._residuals(values, None), process._parameters(values))
+        last = posterior.forecast(20, noise, None, noise)[-1]
+        return last[:, 0], np.linalg.norm(last[:, 1:] - last[:, :1], axis=1)
+
+    (mean, sd), moved = (moments(draws[0] | {"range_km": draws[0]["range_km"] * by}) for by in (1, 1.013))
+    return figures | {
+        "rounding, mean in sds": np.abs((moved[0] - mean) / sd).max(),
+        "rounding, sd": np.abs(moved[1] / sd - 1).max(),
+    }
 
 
 def farms(options: argparse.Namespace) -> Figures:
@@ -116,11 +140,11 @@ def nuts(options: argparse.Namespace) -> Figures:
     train = denmark(options)
     quick_seconds, quick = timed(lambda: bw.Model("ST+T", train).fit(seed=1))
     seconds, fit = timed(lambda: bw.Model("ST+T", train).fit("nuts", seed=1))
-    ess, slow = az.ess(fit.idata), fit.parameters
+    slow = fit.parameters
     return {
         "seconds": seconds,
         "laplace": quick_seconds,
-        "ess": min(float(ess[name]) for name in slow.index),
+        "ess": plain_pymc.least_ess(fit.idata, slow.index),
         "means apart, in sd": (abs(quick.parameters["mean"] - slow["mean"]) / slow["sd"]).max(),
         "sds apart": abs(quick.parameters["sd"] / slow["sd"] - 1).max(),
     }
@@ -164,40 +188,34 @@ def peer_pymc(options: argparse.Namespace) -> Figures:
     train = train.select(list(train.sites.index[:: 349 // options.plain_farms][: options.plain_farms]))
     model = bw.Model("ST+T", train, mesh=bw.build_mesh(train.sites, edge=25))
     seconds, fit = timed(lambda: model.fit("nuts", seed=1))
-    ess = az.ess(fit.idata)
-    ours = {"our seconds": seconds, "our ess": min(float(ess[name]) for name in fit.parameters.index)}
+    ours = {"our seconds": seconds, "our ess": plain_pymc.least_ess(fit.idata, fit.parameters.index)}
     return plain_pymc.sample(model, 500, 500) | ours | {"nodes": len(model.mesh.points)}
 
 
+def run_command(*arguments: object) -> float:
+    line = [sys.executable, "-m", "bayeswind.cli", *map(str, arguments)]
+    return timed(lambda: subprocess.run(line, check=True, capture_output=True))[0]
+
+
+def command(options: argparse.Namespace) -> Figures:
+    """`bayeswind forecast` from start to end: imports, reading, files and report."""
+    data = options.data / "denmark-west"
+    with tempfile.TemporaryDirectory() as out:
+        inputs = data / "simulated_power.csv.gz", "--sites", data / "sites.csv", "--out", out
+        return {name: run_command("forecast", *inputs, "--model", name) for name in ("ST+T", "ST2+T")}
+
+
 def study(options: argparse.Namespace) -> Figures:
-    """The paper's case study by the command, on two jobs; then a part of it on one job and on two."""
-
-    def backtest(folder: Path, windows: int, jobs: int) -> float:
-        write_portfolio(world.window(world.times[192 * windows + 19]), folder)
-        command = [
-            sys.executable,
-            "-m",
-            "bayeswind.cli",
-            "backtest",
-            folder / "power.csv",
-            "--sites",
-            folder / "sites.csv",
-        ]
-        command += ["--models", "T,S-T,ST+T", "--jobs", str(jobs), "--out", folder / "out"]
-        return timed(lambda: subprocess.run(command, check=True, capture_output=True))[0]
-
-    world = simulated(denmark(options).sites, 192 * options.windows + 20)
-    with tempfile.TemporaryDirectory() as folder:
-        seconds = backtest(Path(folder, "two"), options.windows, 2)
-        part = max(1, options.windows // 6)
-        alone = backtest(Path(folder, "one"), part, 1)
-        start_up = backtest(Path(folder, "least"), 1, 1)
-    each = (alone - start_up) / max(1, part - 1)
-    return {
-        "seconds": seconds,
-        "windows": options.windows,
-        "one job, scaled up": start_up + each * (options.windows - 1),
-    }
+    """The paper's case study by the command, from start to end, on two jobs and on one."""
+    figures = {"windows": options.windows}
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_portfolio(simulated(denmark(options).sites, 192 * options.windows + 20), folder)
+        inputs = folder / "power.csv", "--sites", folder / "sites.csv", "--models", "T,S-T,ST+T"
+        for label, jobs in (("seconds", 2), ("one job", 1)):
+            figures[label] = run_command("backtest", *inputs, "--jobs", jobs, "--out", folder / label)
+            print(f"study on {jobs} jobs: {figures[label]:.0f} s", flush=True)
+        return figures | {"failures": len(bw.load_study(folder / "seconds").failures)}
 
 
 def _maximum(model: bw.Model) -> float:
@@ -218,12 +236,14 @@ CASES = {
         base,
         mode,
         missing,
+        errors,
         farms,
         steps,
         nodes,
         nuts,
         adaptive,
         update,
+        command,
         peer_tmb,
         peer_pymc,
         study,
@@ -247,7 +267,7 @@ TARGETS: list[tuple[str, str, Callable[..., float]]] = [
         lambda a: a["our ess"] / a["our seconds"] / a["ess"] * a["seconds"],
     ),
     ("case study: under 4 TMB fits", "study tmb", lambda a, b: a["seconds"] / b["seconds"]),
-    ("two jobs: 1.7 times as fast as one", "study", lambda a: a["one job, scaled up"] / a["seconds"]),
+    ("two jobs: 1.7 times as fast as one", "study", lambda a: a["one job"] / a["seconds"]),
 ]
 
 
@@ -255,7 +275,8 @@ def run_case(name: str, options: argparse.Namespace) -> Figures:
     warm_up = bw.example_portfolio(4, 30)
     bw.Model("T", warm_up).fit(seed=1).forecast(2, draws=2)
     figures = CASES[name](options)
-    return figures | {"GB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6}
+    peaks = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return figures | {"GB": max(peaks) / 1e6}
 
 
 def main() -> None:
@@ -263,7 +284,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=os.environ.get("BAYESWIND_DATA", "../shared/data"))
     parser.add_argument("--only", default=",".join(CASES))
     parser.add_argument("--windows", type=int, default=182)
-    parser.add_argument("--plain-farms", type=int, default=20)
+    parser.add_argument("--plain-farms", type=int, default=30)
     options, results = parser.parse_args(), {}
     for name in options.only.split(","):
         if name == "tmb" and not shutil.which("Rscript"):
@@ -272,7 +293,7 @@ def main() -> None:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             results[name] = pool.submit(run_case, name, options).result()
         print(
-            f"{name}: " + ", ".join(f"{key} {round(value, 5):.10g}" for key, value in results[name].items()),
+            f"{name}: " + ", ".join(f"{key} {round(value, 6):.11g}" for key, value in results[name].items()),
             flush=True,
         )
     for target, needs, figure in TARGETS:

@@ -20,6 +20,7 @@ import bayeswind as bw
 from bayeswind.data.sites import weights
 from bayeswind.models import inference
 from bayeswind.models.st2t import common, inputs, sample, spread
+from bayeswind.verify import scores
 
 # The steps at which each set is fitted, how many follow, and the leads.
 SETS = {"ontario": ((3500,), 3000, (1, 3, 6)), "taiwan": ((12000, 40000), 6000, (1, 6, 20))}
@@ -66,17 +67,15 @@ def forecasts(model: bw.Model, later: bw.Portfolio, leads: tuple[int, ...], left
         normal = process._calibration(values, same, centre, scale)(
             process._normal_scores(values, same, None, rng, DRAWS)
         )
-        latent = history.on_link_scale(centre + scale * spread.heavy_tailed(values, normal))
-        yield model._specification.scale.inverse(latent), train.power.to_numpy()[origins + lead]
+        latent = centre + scale * spread.heavy_tailed(values, normal)
+        yield process._as_measured(latent), train.power.to_numpy()[origins + lead]
 
 
-def scores(draws: np.ndarray, outcomes: np.ndarray) -> tuple[float, float]:
-    """The fair CRPS in % of capacity, and the share of randomised ranks in the central 90%."""
-    spread_weights = (2 * np.arange(DRAWS) - DRAWS + 1) / (DRAWS * (DRAWS - 1))
-    crps = np.abs(draws - outcomes).mean() - np.tensordot(spread_weights, np.sort(draws, axis=0), 1).mean()
-    jitter = np.random.default_rng(0).random(outcomes.shape)
-    ranks = ((draws < outcomes).sum(axis=0) + jitter * ((draws == outcomes).sum(axis=0) + 1)) / (DRAWS + 1)
-    return 100 * crps, 100 * np.mean(np.abs(ranks - 0.5) < 0.45)
+def score(draws: np.ndarray, outcomes: np.ndarray) -> tuple[float, float]:
+    """The CRPS in % of capacity, and the % of outcomes inside the 90% band."""
+    ordered = np.sort(np.moveaxis(draws, 0, -1))
+    inside = scores.coverage(scores.rank_span(ordered, outcomes), 0.9)
+    return 100 * scores.crps(ordered, outcomes).mean(), 100 * inside.mean()
 
 
 def main() -> None:
@@ -105,7 +104,7 @@ def main() -> None:
                         weights(farms.sites),
                     )
                     for draws, outcomes in forecasts(model, later, leads, official):
-                        rows.append([scores(draws, outcomes)[0], *scores(draws @ weight, outcomes @ weight)])
+                        rows.append([score(draws, outcomes)[0], *score(draws @ weight, outcomes @ weight)])
             cells += "{:.2f} {:.2f} {:.0f}".format(*np.mean(rows, axis=0)).split()
         print(f"| {variant} | {' | '.join(cells)} |", flush=True)
 

@@ -182,7 +182,8 @@ class FieldPosterior:
         if not len(self._gaps.separate):
             return direction
         roughly = roughly and len(right) > MANY_MODES
-        tolerance, kind = (ROUGH_TOLERANCE, np.float32) if roughly else (SOLVE_TOLERANCE, np.float64)
+        tolerance = ROUGH_TOLERANCE if roughly else SOLVE_TOLERANCE
+        kind: type[np.floating] = np.float32 if roughly else np.float64
         loadings, losses = self._gappy_loadings.astype(kind), self._losses.astype(kind)
         solution, remainder = np.zeros_like(right), right.copy()
         size = _dot(remainder, direction)

@@ -53,12 +53,10 @@ class Forecaster:
     ) -> Fitted:
         """Learn from all of `train`, for forecasts of up to `horizon` steps."""
         self.check(train, new_sites is not None)
-        function = self.function
+        function: Any = self.function
         if isinstance(function, str):
             module, name = function.split(":")
-            return getattr(import_module(module), name)(
-                train, horizon=horizon, new_sites=new_sites, seed=seed, **self.options
-            )
+            function = getattr(import_module(module), name)
         return function(train, horizon=horizon, new_sites=new_sites, seed=seed, **self.options)
 
 
@@ -73,13 +71,6 @@ def forecaster(name: str) -> Forecaster:
         known = ", ".join(entry.name for entry in forecasters())
         raise InputError(f"There is no model {name!r}. Choose from {known}.")
     return _REGISTRY[name.strip().lower()]
-
-
-def register(entry: Forecaster) -> None:
-    """Add a forecaster, so that studies and commands can find it by name."""
-    if entry.name.lower() in _REGISTRY:
-        raise InputError(f"There is already a model {entry.name!r}. Choose another name.")
-    _REGISTRY[entry.name.lower()] = entry
 
 
 def _bayesian(name: str, summary: str, history: int) -> Forecaster:

@@ -15,7 +15,7 @@ from bayeswind.gaussian.censoring import redraw_censored
 from bayeswind.gaussian.interpolation import nearest_shared_range
 from bayeswind.gaussian.latent import FieldPosterior
 from bayeswind.gaussian.likelihood import Likelihood
-from bayeswind.gaussian.problem import Knots, Parameters, normals
+from bayeswind.gaussian.problem import Knots, Parameters, Solver, normals
 from bayeswind.gaussian.space import Space
 from bayeswind.gaussian.spectral import SpectralPosterior, SpectralSolver
 from bayeswind.models.components import FIELD, LOCAL
@@ -104,7 +104,7 @@ class LatentProcess:
     def log_likelihood(self, values: Values, hidden: np.ndarray | None = None, exact: bool = False) -> float:
         if not exact:
             return self._likelihood(values, hidden).log_likelihood
-        solver = SpectralSolver(self._observed, self._knots, self._space, budget=np.inf)
+        solver: Solver = SpectralSolver(self._observed, self._knots, self._space, budget=np.inf)
         return solver.condition(self._residuals(values, hidden), self._parameters(values)).log_likelihood
 
     def level(self, values: Values) -> Level:

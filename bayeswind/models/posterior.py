@@ -40,7 +40,7 @@ class Prior:
                 "Inference needs at least one free parameter, and scalars only. Change the priors."
             )
         self.slow = sum(rv.name in ranges for rv in free)
-        self._model, self._free = model, free
+        self._model = model
         self.inputs = [model.rvs_to_values[rv] for rv in free]
 
         terms = [*free, *model.observed_RVs, *(each for each in model.potentials if each.name != LIKELIHOOD)]

@@ -1,6 +1,5 @@
 """Fan charts: nested central intervals of draws, after the measurements that led up to them."""
 
-from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -10,7 +9,7 @@ from matplotlib.axes import Axes
 
 from bayeswind.report.page import COLOURS, time_axis
 
-BANDS = (0.9, 0.5)
+OPACITY_OF_BAND = {0.9: 0.2, 0.5: 0.4}
 
 Series: TypeAlias = pd.Series | xr.DataArray
 
@@ -21,11 +20,10 @@ def fan_chart(
     *,
     history: Series | None = None,
     outcome: Series | None = None,
-    bands: Sequence[float] = BANDS,
     colour: str = COLOURS[0],
     scale: float = 100,
 ) -> None:
-    """Draw the median and central `bands` of (draw, time) values, with what was measured before and after.
+    """Draw the median and 50% and 90% bands of (draw, time) values, with measurements before and after.
 
     `draws` may instead hold ready quantiles, along a dimension `quantile`. All values are multiplied
     by `scale`, which makes shares per cent. Each part has a label, for `ax.legend()`.
@@ -39,7 +37,7 @@ def fan_chart(
         values = draws.sel(quantile=level, method="nearest") if ready else draws.quantile(level, "draw")
         return np.broadcast_to(scale * values.to_numpy(), times.shape)
 
-    for band, opacity in zip(sorted(bands, reverse=True), np.linspace(0.2, 0.4, len(bands)), strict=True):
+    for band, opacity in OPACITY_OF_BAND.items():
         low, high = quantile((1 - band) / 2), quantile((1 + band) / 2)
         ax.fill_between(times, low, high, color=colour, alpha=opacity, linewidth=0, label=f"{band:.0%} band")
     ax.plot(times, quantile(0.5), color=colour, linewidth=1.6, label="median")

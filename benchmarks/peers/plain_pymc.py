@@ -1,5 +1,8 @@
 """ST+T as plain PyMC, with NUTS sampling the latent values too."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import arviz as az
 import numpy as np
 import pymc as pm
@@ -33,14 +36,13 @@ def sample(model: bw.Model, draws: int, tune: int) -> dict[str, float]:
         local = pm.AR("local", [rho_1], sigma_nu, init_dist=first, shape=values.T.shape)
         pm.Normal("y", intercept + field + local.T, sigma_e, observed=values)
         trace = pm.sample(
-            draws, tune=tune, chains=2, cores=1, random_seed=1, var_names=names, initvals=model._process.start(),
-            progressbar=False, compute_convergence_checks=False, compile_kwargs={"mode": "NUMBA"},
+            draws, tune=tune, chains=2, cores=1, random_seed=1, var_names=names,
+            initvals=model._process.start(), compile_kwargs={"mode": "NUMBA"},
+            progressbar=False, compute_convergence_checks=False,
         )  # fmt: skip
-    ess = az.ess(trace, var_names=names)
-    seconds = float(trace.sample_stats["perf_counter_diff"].sum())
-    return {
-        "seconds": trace.posterior.attrs["sampling_time"],
-        "kept seconds": seconds,
-        "steps": float(trace.sample_stats["n_steps"].mean()),
-        "ess": min(float(ess[name]) for name in names),
-    }
+    return {"seconds": trace.posterior.attrs["sampling_time"], "ess": least_ess(trace, names)}
+
+
+def least_ess(trace: Any, names: Sequence[str]) -> float:
+    ess = az.ess(trace, var_names=list(names))
+    return min(float(ess[name]) for name in names)

@@ -4,6 +4,8 @@ Levels are an own part plus the two fields, so kriging estimates them. How far t
 estimate is taken from the known farms, each kriged from the others.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.ndimage import map_coordinates
 from scipy.special import ndtri
@@ -18,14 +20,22 @@ PAST_BOUND = 0.25
 
 
 class Levels:
-    """`anomalies` (time, site) of the known farms about their common mean, their `covariance`, and
-    `sides`, which is −1 or +1 where a value was at a bound.
+    """`anomalies` (time, site) of the known farms at `xy` about their common mean.
+
+    `sides` is −1 or +1 where a value was at a bound, and `covariance_at` gives that of any places.
     """
 
-    def __init__(self, anomalies: np.ndarray, covariance: np.ndarray, sides: np.ndarray) -> None:
-        self._covariance, seen = covariance, np.isfinite(anomalies[-MOST_ROWS:])
+    def __init__(
+        self,
+        anomalies: np.ndarray,
+        sides: np.ndarray,
+        xy: np.ndarray,
+        covariance_at: Callable[[np.ndarray], np.ndarray],
+    ) -> None:
+        self._xy, self._covariance_at = xy, covariance_at
+        self._covariance, seen = covariance_at(xy), np.isfinite(anomalies[-MOST_ROWS:])
         anomalies = anomalies[-MOST_ROWS:]
-        precision = np.linalg.inv(covariance)
+        precision = np.linalg.inv(self._covariance)
         filled = self.filled(anomalies)
         self._estimates = filled - filled @ precision / precision.diagonal()
         self._errors, self._sd = anomalies - self._estimates, precision.diagonal() ** -0.5
@@ -57,18 +67,11 @@ class Levels:
         return self._estimates[-1] + offset + kept * last, np.sqrt(variance * (1 - kept**2))
 
     def elsewhere(
-        self,
-        paths: np.ndarray,
-        used: np.ndarray,
-        cross: np.ndarray,
-        own: np.ndarray,
-        draws: int,
-        rng: np.random.Generator,
+        self, paths: np.ndarray, used: np.ndarray, xy: np.ndarray, draws: int, rng: np.random.Generator
     ) -> np.ndarray:
-        """Anomalies (draw, lead, new site), given the `paths` of the known farms that `used` marks.
-
-        `cross` is the covariance (known, new), and `own` that among the new sites.
-        """
+        """Anomalies (draw, lead, new site) at `xy`, given the `paths` of known farms that `used` marks."""
+        known = len(self._xy)
+        cross, own = np.split(self._covariance_at(np.vstack([self._xy, xy]))[:, known:], [known])
         weights = np.linalg.solve(self._covariance[np.ix_(used, used)], cross[used])
         estimates, left = paths[..., used] @ weights, own - cross[used].T @ weights
         sd = np.sqrt(left.diagonal())

@@ -44,7 +44,6 @@ class AdaptiveProcess:
         )
         seen = np.isfinite(self._history.values)
         self._measured, self._waited = seen.any(axis=0), np.argmax(seen[::-1], axis=0)
-        self._mean = self._history.mean
         self._bands: dict[tuple[float, ...], np.ndarray] = earlier._bands if earlier else {}
 
     @property
@@ -105,10 +104,13 @@ class AdaptiveProcess:
             known[..., self._measured] += self._since_last_seen(levels, own_rng, len(known))
         latent = np.pad(known, ((0, 0), (0, 0), (0, len(sites) - len(train.sites))))
         if unseen.any():
-            latent[..., unseen] = self._unseen(
-                levels, typical, known, self._mesh.projection.to_km(sites[unseen]), new_rng
+            anomalies = known[..., self._measured].clip(history.low, history.high) - history.mean
+            fresh, xy = (
+                self._waited[self._measured] <= FRESH_STEPS,
+                self._mesh.projection.to_km(sites[unseen]),
             )
-        return self._specification.scale.inverse(history.on_link_scale(latent))
+            latent[..., unseen] = history.mean + levels.elsewhere(anomalies, fresh, xy, len(known), new_rng)
+        return self._as_measured(latent)
 
     def replicate(self, ensemble: Ensemble, rng: np.random.Generator) -> np.ndarray:
         """Each step drawn from the one before it."""
@@ -121,38 +123,24 @@ class AdaptiveProcess:
             paths.append(history.values + centre + scale * spread.heavy_tailed(values, normal))
         margins = (0, 0), (1, self._record.silence), (0, 0)
         latent = np.pad(np.concatenate(paths)[:, :-1], margins, constant_values=np.nan)
-        return self._specification.scale.inverse(history.on_link_scale(latent))
+        return self._as_measured(latent)
 
     def reconstruct(self, ensemble: Ensemble, sites: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
-        history, levels, xy = (
-            self._history,
-            self._levels(ensemble.typical),
-            self._mesh.projection.to_km(sites),
-        )
         self._mesh.projector(sites)  # names any that lie outside it
-        count = self._measured.sum()
-        covariance = self._level_covariance(ensemble.typical, np.vstack([self._xy[self._measured], xy]))
-        known = np.pad(
-            history.values[:, self._measured] - history.mean,
-            ((0, self._record.silence), (0, 0)),
-            constant_values=np.nan,
-        )
-        blocks = covariance[:count, count:], covariance[count:, count:]
-        anomalies = levels.elsewhere(
-            levels.filled(known)[None], np.ones(count, bool), *blocks, ensemble.draws, rng
-        )
-        return self._specification.scale.inverse(history.on_link_scale(history.mean + anomalies))
+        history, levels = self._history, self._levels(ensemble.typical)
+        known = history.values[:, self._measured] - history.mean
+        known = levels.filled(np.pad(known, ((0, self._record.silence), (0, 0)), constant_values=np.nan))
+        used, xy = np.ones(known.shape[1], bool), self._mesh.projection.to_km(sites)
+        return self._as_measured(history.mean + levels.elsewhere(known[None], used, xy, ensemble.draws, rng))
 
     def field(self, ensemble: Ensemble, step: int, rng: np.random.Generator) -> np.ndarray:
         """Both fields of the level, by drawing from their prior and kriging the difference."""
-        anomalies = self._history.values[min(step, len(self._history.values) - 1)] - self._mean
+        history = self._history
+        anomalies = history.values[min(step, len(history.values) - 1)] - history.mean
         seen, roots = np.isfinite(anomalies), self._mesh.roots
         typical = ensemble.typical
         own, *sds = (typical[name] for name in LEVEL_SDS)
-        projector, noise = (
-            self._mesh.projector(self._xy[seen]),
-            normals(rng, ensemble.draws),
-        )
+        projector, noise = self._mesh.projector(self._xy[seen]), normals(rng, ensemble.draws)
         root = np.hstack(
             [sd * roots.at(projector)(typical[name]) for sd, name in zip(sds, RANGES, strict=True)]
         )
@@ -161,19 +149,22 @@ class AdaptiveProcess:
         white += root.T @ np.linalg.solve(root @ root.T + own**2 * np.eye(len(root)), left)
         parts = zip(sds, RANGES, np.split(white, 2), strict=True)
         small, large = (sd * roots.field(part, typical[name]) for sd, name, part in parts)
-        return self._history.half * (small + large)
+        return history.half * (small + large)
 
     @cached_property
     def _likelihood(self) -> CompositeLikelihood:
         sample = choose_sample(self._record)
         return CompositeLikelihood(sample, Correlations(self._mesh, self._xy[sample.farms]))
 
+    def _as_measured(self, latent: np.ndarray) -> np.ndarray:
+        return self._specification.scale.inverse(self._history.on_link_scale(latent))
+
     def _calibration(
         self, values: Values, leads: np.ndarray, centre: np.ndarray, scale: np.ndarray
     ) -> Callable[[np.ndarray], np.ndarray]:
         """What stretches z, for forecasts with this centre and scale (lead, site)."""
-        reach, inverse = scale * spread.heavy_tailed(values, np.ones(1)), self._specification.scale.inverse
-        high, low = (inverse(self._history.on_link_scale(centre + sign * reach)) for sign in (1, -1))
+        reach = scale * spread.heavy_tailed(values, np.ones(1))
+        high, low = (self._as_measured(centre + sign * reach) for sign in (1, -1))
         pull = weights(self._train.sites) * self._measured * (high - low)
         reached = [pull, *(pull @ self._correlations.matrix(values[name]) for name in RANGES)]
         along = np.einsum("lp,pls->ls", spread.shares(values, leads), reached)
@@ -203,9 +194,7 @@ class AdaptiveProcess:
         shocks = shocks.astype(np.float32)[:, np.arange(len(origins)) % 64]
 
         def total(changes: np.ndarray) -> np.ndarray:
-            measured = self._specification.scale.inverse(
-                history.on_link_scale(history.filled[origins] + changes)
-            )
+            measured = self._as_measured(history.filled[origins] + changes)
             return np.einsum("...os,os->...o", measured, weight[origins])
 
         totals = total(centre.astype(np.float32) + scale.astype(np.float32) * shocks)
@@ -234,8 +223,8 @@ class AdaptiveProcess:
     def _levels(self, values: Values) -> Levels:
         history, measured = self._history, self._measured
         sides = self._specification.scale.sides(self._train)[: len(history.values), measured]
-        covariance = self._level_covariance(values, self._xy[measured])
-        return Levels(history.values[:, measured] - history.mean, covariance, sides)
+        anomalies = history.values[:, measured] - history.mean
+        return Levels(anomalies, sides, self._xy[measured], partial(self._level_covariance, values))
 
     def _level_covariance(self, values: Values, xy: np.ndarray) -> np.ndarray:
         correlations, (own, *fields) = Correlations(self._mesh, xy), (values[name] ** 2 for name in LEVEL_SDS)
@@ -249,18 +238,7 @@ class AdaptiveProcess:
         """How far each measured farm may have moved since its last value, (draw, 1, site)."""
         waited, history = self._waited[self._measured], self._history
         mean, sd = levels.now(waited)
-        now = (self._mean + mean + sd * rng.standard_normal((draws, 1, len(sd)))).clip(
+        now = (history.mean + mean + sd * rng.standard_normal((draws, 1, len(sd)))).clip(
             history.low, history.high
         )
         return np.where(waited > 0, now - history.filled[-1, self._measured], 0)
-
-    def _unseen(
-        self, levels: Levels, values: Values, known: np.ndarray, xy: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        history, count = self._history, self._measured.sum()
-        covariance = self._level_covariance(values, np.vstack([self._xy[self._measured], xy]))
-        anomalies = known[..., self._measured].clip(history.low, history.high) - self._mean
-        fresh = self._waited[self._measured] <= FRESH_STEPS
-        return self._mean + levels.elsewhere(
-            anomalies, fresh, covariance[:count, count:], covariance[count:, count:], len(known), rng
-        )
