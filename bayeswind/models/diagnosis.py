@@ -76,7 +76,7 @@ def _inference(draws: Draws, names: list[str]) -> Iterator[str]:
             "use a longer window, or fit with inference='nuts'."
         )
     if "pareto_k" in facts:
-        if not is_reliable(facts["pareto_k"], facts["effective_proposals"] / facts["proposals"]):
+        if not is_reliable(facts["pareto_k"], facts["effective_proposals"], facts["proposals"]):
             yield (
                 f"The posterior is far from Gaussian (Pareto k {facts['pareto_k']:.2f}, "
                 f"{facts['effective_proposals']:.0f} effective draws), "

@@ -2,13 +2,14 @@
 
 Proposals follow a split Student-t along each axis of the approximation (Geweke 1989). The first axes
 alone move the ranges, and are drawn once for a group of proposals, which then share one eigenproblem.
+Where one round of proposals is not enough, later ones adapt, and all are weighted against their mixture.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import linalg, special, stats
 from scipy.stats import qmc
 
 from bayeswind.models.laplace import Mode
@@ -18,6 +19,7 @@ Density = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 DEGREES, HEAVY_DEGREES = 12, 5
 PROBE = 2.0
 GOOD_K = 0.7
+FEWEST_EFFECTIVE = 40
 MOST_ROUNDS = 3
 
 
@@ -32,30 +34,59 @@ class Weighted(NamedTuple):
         return float(1 / np.sum(self.weights**2))
 
 
+class Proposal(NamedTuple):
+    """`sides` (2, axis) stretches each axis below and above the centre."""
+
+    centre: np.ndarray
+    root: np.ndarray
+    sides: np.ndarray
+    degrees: int
+
+    def points(self, uniforms: np.ndarray) -> np.ndarray:
+        below = self.sides[0] / self.sides.sum(axis=0)
+        is_below = uniforms < below
+        stretch, tails = self._shape(is_below)
+        depth = special.stdtrit(tails, np.where(is_below, uniforms / below, (1 - uniforms) / (1 - below)) / 2)
+        return self.centre + (np.where(is_below, depth, -depth) * stretch) @ self.root.T
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        offsets = linalg.solve_triangular(self.root, (points - self.centre).T, lower=True).T
+        stretch, tails = self._shape(offsets < 0)
+        widths = self.root.diagonal() * self.sides.mean(axis=0)
+        return stats.t.logpdf(offsets / stretch, tails).sum(axis=1) - np.log(widths).sum()
+
+    def towards(self, sample: Weighted) -> "Proposal":
+        """Moved to the sample's moments, as far as its size can be trusted."""
+        trust = sample.effective_size / (sample.effective_size + len(self.centre))
+        moments = np.atleast_2d(np.cov(sample.points.T, aweights=sample.weights, ddof=0))
+        centre = self.centre + trust * (sample.weights @ sample.points - self.centre)
+        root = np.linalg.cholesky(trust * moments + (1 - trust) * self.root @ self.root.T)
+        return Proposal(centre, root, np.ones_like(self.sides), HEAVY_DEGREES)
+
+    def _shape(self, is_below: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A wide side, such as a vanishing variance's, also gets a heavy tail."""
+        stretch = np.where(is_below, *self.sides)
+        return stretch, np.where(stretch > 1.2, HEAVY_DEGREES, self.degrees)
+
+
 def importance_sample(
     density: Density, mode: Mode, slow: int, count: int, groups: int, rng: np.random.Generator
 ) -> Weighted:
-    """Weighted draws. While the weights are poor, the proposal moves to their moments and is tried again."""
-    centre, root, degrees = mode.point, mode.root, DEGREES
-    sides = _split_scales(density, mode)
-    tried = []
-    for _ in range(MOST_ROUNDS):
-        offsets, log_proposal = _split_t(_uniforms(count, len(centre), slow, groups, rng), sides, degrees)
-        points = centre + offsets @ root.T
-        if slow:  # to the last bit, or the cache would miss
-            points[:, :slow] = np.repeat(points[:: count // groups, :slow], count // groups, axis=0)
-        logp, values = density(points)
-        sample = Weighted(points, values, *smoothed_weights(logp - log_proposal))
-        tried.append(sample)
-        if is_reliable(sample.pareto_k, sample.effective_size / count):
+    """Weighted draws, in rounds of `count`. Where ranges are dear, it stops as soon as they are reliable."""
+    proposals, rounds = [Proposal(mode.point, mode.root, _split_scales(density, mode), DEGREES)], []
+    while True:
+        fresh = proposals[-1].points(_uniforms(count, len(mode.point), slow, groups, rng))
+        # Equal to the last bit within a group, or the cache would miss.
+        fresh[:, :slow] = np.repeat(fresh[:: count // groups, :slow], count // groups, axis=0)
+        rounds.append((fresh, *density(fresh)))
+        points, logp, values = (np.concatenate(part) for part in zip(*rounds, strict=True))
+        mixture = special.logsumexp([each.log_density(points) for each in proposals], axis=0)
+        sample = Weighted(points, values, *smoothed_weights(logp - mixture))
+        reliable = is_reliable(sample.pareto_k, sample.effective_size, len(points))
+        plenty = groups < count or sample.effective_size > len(points) / 2
+        if (reliable and plenty) or len(rounds) == MOST_ROUNDS:
             return sample
-        trust = sample.effective_size / (sample.effective_size + len(centre))
-        moments = np.atleast_2d(np.cov(points.T, aweights=sample.weights, ddof=0))
-        centre = centre + trust * (sample.weights @ points - centre)
-        root = np.linalg.cholesky(trust * moments + (1 - trust) * root @ root.T)
-        degrees = HEAVY_DEGREES
-        sides = np.ones_like(sides)
-    return max(tried, key=lambda sample: sample.effective_size)
+        proposals.append(proposals[-1].towards(sample))
 
 
 def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
@@ -79,9 +110,9 @@ def resample(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.nd
     return rng.permutation(picked.clip(max=len(weights) - 1))
 
 
-def is_reliable(pareto_k: float, effective_share: float) -> bool:
+def is_reliable(pareto_k: float, effective: float, proposals: int) -> bool:
     """A high k alone is no fault where the weights are all but equal: their tail is then only noise."""
-    return effective_share > 0.5 or (pareto_k < GOOD_K and effective_share > 0.15)
+    return effective > proposals / 2 or (pareto_k < GOOD_K and effective > FEWEST_EFFECTIVE)
 
 
 def _uniforms(count: int, size: int, slow: int, groups: int, rng: np.random.Generator) -> np.ndarray:
@@ -89,16 +120,6 @@ def _uniforms(count: int, size: int, slow: int, groups: int, rng: np.random.Gene
     if slow:
         uniforms[:, :slow] = np.repeat(qmc.Sobol(slow, seed=rng).random(groups), count // groups, axis=0)
     return uniforms.clip(1e-9, 1 - 1e-9)
-
-
-def _split_t(uniforms: np.ndarray, sides: np.ndarray, degrees: int) -> tuple[np.ndarray, np.ndarray]:
-    """Draws and their log density. A wide side, such as a vanishing variance's, also gets a heavy tail."""
-    below = sides[0] / sides.sum(axis=0)
-    is_below = uniforms < below
-    stretch = np.where(is_below, *sides)
-    tails = np.where(stretch > 1.2, HEAVY_DEGREES, degrees)
-    depth = special.stdtrit(tails, np.where(is_below, uniforms / below, (1 - uniforms) / (1 - below)) / 2)
-    return np.where(is_below, depth, -depth) * stretch, stats.t.logpdf(depth, tails).sum(axis=1)
 
 
 def _split_scales(density: Density, mode: Mode) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Where tasks run: here, in local processes or on a Dask cluster. Only a few are in hand at a time."""
 
+import gc
 import os
 import signal
 import threading
@@ -8,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
+from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -18,7 +20,11 @@ from bayeswind.data.errors import DataWarning, InputError
 from bayeswind.studies.folder import Folder, Window
 from bayeswind.studies.tasks import Task, explain
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_WORKER_SETTINGS = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    # loky restarts a worker that has grown by 300 MB, which the caches that windows share can do.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "2e9",
+}
 _DIED = "The process running this window died, perhaps for lack of memory."
 # Compiled models, warning filters and thread limits all belong to the process, not the thread.
 _ALONE = threading.RLock()
@@ -116,18 +122,32 @@ def _run_and_store(task: Task, folder: Folder, advance: Advance | None = None) -
                 advance(1)
 
 
+def _run_in_worker(task: Task, folder: Folder) -> None:
+    _run_and_store(task, folder)
+    _freeze_after_first(task.model.name)
+
+
+@cache
+def _freeze_after_first(model: str) -> None:
+    """Spare later garbage collections what a model's first window loaded: with PyMC, 0.2 s each."""
+    gc.collect()
+    gc.freeze()
+
+
 def _until_broken(waiting: Iterator[Task], folder: Folder, advance: Advance, jobs: int) -> list[Task]:
     """Run tasks until there are no more, or a process dies. Returns those left unfinished in hand."""
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(jobs, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
+    pool = ProcessPoolExecutor(
+        jobs, initializer=_follow_parent, initargs=(os.getpid(),), env=_WORKER_SETTINGS
+    )
     in_hand: dict[Future, Task] = {}
     unsent: list[Task] = []
     try:
         while True:
             unsent = list(islice(waiting, 2 * jobs - len(in_hand)))
             while unsent:
-                future = pool.submit(_run_and_store, unsent[0], folder)
+                future = pool.submit(_run_in_worker, unsent[0], folder)
                 in_hand[future] = unsent.pop(0)
             if not in_hand:
                 return []

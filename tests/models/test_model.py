@@ -7,10 +7,13 @@ import pytest
 from scipy import integrate, special, stats
 
 import bayeswind as bw
+from bayeswind.models import inference
 from bayeswind.models.components import FIELD, NOISE
 from bayeswind.models.example import EXAMPLE_PARAMETERS as TRUTH
 from bayeswind.models.graph import prior_model
-from bayeswind.models.importance import smoothed_weights
+from bayeswind.models.importance import importance_sample, smoothed_weights
+from bayeswind.models.intercept import recentred
+from bayeswind.models.laplace import Mode
 from bayeswind.models.posterior import Posterior, Prior
 from bayeswind.models.versions import group_of, quick_compiling
 
@@ -88,13 +91,45 @@ def test_the_independent_simulators_truth_comes_back(real_data):
     assert (np.abs(table["mean"] - table.index.map(TRUTH)) < 3 * table["sd"]).all()
 
 
-def test_laplace_and_nuts_agree(fit):
-    """On 12 farms and 11 knots, where the posterior is a funnel in the intercept."""
-    nuts = bw.Model("ST+T", fit.model.train, mesh=fit.model.mesh).fit("nuts", seed=1, draws=200)
-    quick, slow = fit.parameters, nuts.parameters
+def test_laplace_and_nuts_agree(sites, mesh):
+    """With knots enough to pin the field down. In a funnel, chains this short are no yardstick."""
+    brisk = bw.simulate("ST+T", sites, TRUTH | {"rho_2": 0.3}, steps=240, seed=1, mesh=mesh)
+    model = bw.Model("ST+T", brisk, mesh=mesh, priors={"range_km": pm.LogNormal.dist(np.log(60), 0.3)})
+    nuts = model.fit("nuts", seed=1, draws=200)
+    quick, slow = model.fit(seed=1).parameters, nuts.parameters
     assert (np.abs(quick["q50"] - slow["q50"]) < 0.3 * slow["sd"]).all()
     np.testing.assert_allclose(quick["q95"] - quick["q05"], slow["q95"] - slow["q05"], rtol=0.3)
     assert (az.summary(nuts.idata)["ess_bulk"].astype(float) > 100).all()
+
+
+def test_laplace_matches_quadrature_in_a_funnel(train, mesh):
+    """On three knots, the longer the field lasts the less is known of the intercept."""
+    priors = TRUTH | {"intercept": pm.Normal.dist(0, 3), "rho_2": pm.Uniform.dist(0, 1), "range_km": 300.0}
+    model = bw.Model("ST+T", train.window(length=25), mesh=mesh, priors=priors)
+    levels, rhos = np.linspace(-12, 12, 2401), (np.arange(200) + 0.5) / 200
+    values = [
+        [model.log_likelihood(priors | {"intercept": b, "rho_2": rho}) for rho in rhos] for b in (-1, 0, 1)
+    ]
+    logp = np.vander(levels, 3) @ np.polyfit([-1, 0, 1], values, 2) - levels[:, None] ** 2 / 18
+    weights, found = special.softmax(logp), model.fit(seed=1).parameters
+    for name, grid, mass in (("intercept", levels, weights.sum(1)), ("rho_2", rhos, weights.sum(0))):
+        low, high = np.interp([0.05, 0.95], np.cumsum(mass), grid)
+        np.testing.assert_allclose(found.loc[name, ["q05", "q95"]], [low, high], atol=0.05 * (high - low))
+
+
+def test_recentring_keeps_the_mass_and_takes_out_the_funnel(fit):
+    prior, process = fit.model._prior(), fit.model._process
+    mode = inference.posterior_mode(
+        prior, process, inference.sizes(prior, fit.model._specification.parameters)
+    )
+    along = np.array([value.name == "intercept" for value in prior.inputs])
+    levels, posterior = np.linspace(-12, 12, 481), Posterior(prior, process)
+    points = prior.point(TRUTH | {"rho_2": 0.98, "range_km": 400}) + np.outer(levels, along)
+    plain, moved = posterior.at(points)[0], recentred(posterior, mode)(points)[0]
+    assert special.logsumexp(moved) == pytest.approx(special.logsumexp(plain), abs=1e-3)
+    wide, narrow = (np.cov(levels, aweights=special.softmax(logp), ddof=0) for logp in (plain, moved))
+    assert narrow == pytest.approx(1 / (along @ np.linalg.inv(mode.root @ mode.root.T) @ along), rel=1e-3)
+    assert wide > 20 * narrow
 
 
 def test_importance_sampling_matches_quadrature_on_a_skewed_posterior(train):
@@ -106,6 +141,16 @@ def test_importance_sampling_matches_quadrature_on_a_skewed_posterior(train):
     found = model.fit(seed=1).parameters.loc["sigma_e"]
     assert found["mean"] == pytest.approx(weights @ grid, rel=0.03)
     assert found["q95"] == pytest.approx(np.interp(0.95, np.cumsum(weights), grid), rel=0.05)
+
+
+def test_adapted_rounds_find_a_posterior_far_from_the_first_proposal():
+    target = stats.multivariate_normal([1.5, -1.0], [[4.0, 1.8], [1.8, 1.0]])
+    start = Mode(np.zeros(2), target.logpdf(np.zeros(2)), np.eye(2), True)
+    rng = np.random.default_rng(0)
+    sample = importance_sample(lambda points: (target.logpdf(points), points), start, 0, 256, 256, rng)
+    assert len(sample.weights) > 256
+    np.testing.assert_allclose(sample.weights @ sample.values, target.mean, atol=0.1)
+    np.testing.assert_allclose(np.cov(sample.values.T, aweights=sample.weights), target.cov, rtol=0.15)
 
 
 @pytest.mark.parametrize("shape", [0.2, 0.5, 0.9])
