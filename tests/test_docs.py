@@ -44,3 +44,12 @@ def test_every_public_name_loads_and_is_in_the_manual():
     for name in bw.__all__:
         assert getattr(bw, name).__doc__, name
         assert re.search(rf"\b{name}\b", manual), name
+    for name in bw.plots.__all__:
+        assert f"`{getattr(bw.plots, name).__name__}(" in manual
+
+
+@pytest.mark.parametrize(
+    "path", [*PAGES, *sorted(ROOT.glob("notebooks/*.ipynb"))], ids=lambda path: path.name
+)
+def test_examples_import_no_private_module(path):
+    assert not re.search(r"(from|import) bayeswind\.(?!plots)", path.read_text())

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayeswind as bw
@@ -16,6 +17,11 @@ def test_a_version_1_fit_still_gives_its_forecast(name):
     forecast = fit.forecast(2, draws=2000, seed=1)
     assert (fit.model.name, forecast.origin) == (stored.model, stored.origin)
     np.testing.assert_allclose(forecast.quantiles([0.25, 0.75]), stored.quantiles([0.25, 0.75]), atol=0.02)
+
+
+def test_a_version_1_study_gives_the_scores_that_it_wrote():
+    study, written = bw.load_study(STORED / "study-1"), pd.read_csv(STORED / "study-1" / "scores.csv")
+    pd.testing.assert_frame_equal(study.scores, written, check_dtype=False, rtol=1e-5)
 
 
 def test_a_version_1_mesh_opens():

@@ -54,13 +54,15 @@ def forecast(
     from bayeswind.cli.outputs import fit_and_forecast, present
 
     names = covariates and [name.strip() for name in covariates.split(",") if name.strip().lower() != "none"]
-    options: dict[str, Any] = {
+    options = {
         "inference": inference,
         "mesh": mesh,
         "knot_every": knot_every,
         "priors": priors,
+        "link": link,
+        "censored": censored,
+        "covariates": names,
     }
-    options |= {"link": link, "censored": censored, "covariates": names}
     given = {name: value for name, value in options.items() if value is not None}
     with stages() as stage:
         result = fit_and_forecast(
@@ -90,10 +92,8 @@ def update(
     updated = earlier.update(read(seen.sites, seen.step, timezone=seen.timezone, **units))
     with stages() as stage:
         stage("Forecasting")
-        train, ahead = (
-            updated.model.train,
-            updated.forecast(horizon, new_sites=new_sites, draws=draws, seed=seed),
-        )
+        train = updated.model.train
+        ahead = updated.forecast(horizon, new_sites=new_sites, draws=draws, seed=seed)
         present(Result(train, updated, ahead), train, out, stage)
 
 

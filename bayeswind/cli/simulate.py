@@ -37,14 +37,12 @@ def simulate(
     from bayeswind.spde.files import load_mesh
 
     parameters = example_parameters(model)
-    for setting in settings or []:
-        name, _, value = (part.strip() for part in setting.partition("="))
-        if name not in parameters:
-            raise InputError(f"Model {model} has no parameter {name!r}. Choose from {', '.join(parameters)}.")
-        try:
-            parameters[name] = float(value)
-        except ValueError:
-            raise InputError(f"--set {setting} gives no number. Write it like {name}=0.5.") from None
+    given = parse_settings(settings)
+    if unknown := [name for name in given if name not in parameters]:
+        raise InputError(
+            f"Model {model} has no parameter {unknown[0]!r}. Choose from {', '.join(parameters)}."
+        )
+    parameters |= given
     if sites and sites.resolve() == (out / "sites.csv").resolve():
         raise InputError(f"That would write over {sites}. Give --out another folder.")
     portfolio = simulation.simulate(
@@ -65,6 +63,18 @@ def simulate(
         + ", ".join(f"{name} {value:g}" for name, value in parameters.items())
     )
     print(f"{steps} steps at {len(portfolio.sites)} sites are in {out / 'power.csv'} ({units}) and sites.csv")
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, float]:
+    """The values of `--set NAME=NUMBER`."""
+    parameters = {}
+    for setting in settings or []:
+        name, _, value = setting.partition("=")
+        try:
+            parameters[name.strip()] = float(value)
+        except ValueError:
+            raise InputError(f"--set {setting} gives no number. Write it like range_km=40.") from None
+    return parameters
 
 
 def write_portfolio(portfolio: "Portfolio", out: Path) -> str:

@@ -20,7 +20,7 @@ from bayeswind.cli.backtest import (
     backtest,
     present,
 )
-from bayeswind.data.errors import InputError
+from bayeswind.cli.simulate import parse_settings
 
 study = typer.Typer(no_args_is_help=True, help="The paper's studies: backtest, cross-validation, simulation.")
 
@@ -57,7 +57,7 @@ def simulation(
         sites=sites,
         farms=farms,
         datasets=datasets,
-        parameters=dict(map(_setting, settings or [])),
+        parameters=parse_settings(settings),
         window=window,
         horizon=horizon,
         draws=draws,
@@ -68,14 +68,6 @@ def simulation(
         scheduler=scheduler,
     )
     present(results, out)
-
-
-def _setting(text: str) -> tuple[str, float]:
-    name, _, value = text.partition("=")
-    try:
-        return name.strip(), float(value)
-    except ValueError:
-        raise InputError(f"--set {text} gives no number. Write it like range_km=40.") from None
 
 
 def _with_defaults(command: Callable[..., None], **defaults: Any) -> Callable[..., None]:

@@ -10,7 +10,7 @@ import xarray as xr
 from bayeswind.data.errors import InputError, listing
 from bayeswind.data.limits import check_count, check_grid_size
 from bayeswind.data.storage import PathLike, write_csv
-from bayeswind.data.times import TimeLike, iso, to_utc
+from bayeswind.data.times import TimeLike, given_time, iso, to_utc
 from bayeswind.data.weather import Weather
 
 
@@ -51,8 +51,7 @@ class Portfolio:
         Text or a `datetime` without an offset is read in `timezone`. A pandas or NumPy time without
         one is UTC, like the portfolio's own `times`.
         """
-        zone = "UTC" if isinstance(end, pd.Timestamp | np.datetime64) else self.timezone
-        last = self.origin if end is None else to_utc(end, zone)
+        last = self.origin if end is None else given_time(end, self.timezone)
         if not self.times[0] <= last <= self.origin:
             raise InputError(
                 f"There is no data at {iso(last)}: it runs from {iso(self.times[0])} to "

@@ -60,10 +60,14 @@ def write_netcdf(path: PathLike, groups: Mapping[str, xr.Dataset], kind: str, ve
         scratch.write_bytes(content)
 
 
-def read_netcdf(path: PathLike, kind: str, version: int) -> dict[str, xr.Dataset]:
-    """The groups of a file from `write_netcdf`, if it is of this kind and no newer than `version`."""
+def check_file(path: PathLike) -> None:
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}. Check the path.")
+
+
+def read_netcdf(path: PathLike, kind: str, version: int) -> dict[str, xr.Dataset]:
+    """The groups of a file from `write_netcdf`, if it is of this kind and no newer than `version`."""
+    check_file(path)
     try:
         with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as tree:
             groups = {node.path.strip("/") or "/": node.to_dataset().load() for node in tree.subtree}

@@ -51,6 +51,11 @@ def to_utc(time: TimeLike, timezone: str = "UTC") -> pd.Timestamp:
     return stamp.tz_convert("UTC").tz_localize(None)
 
 
+def given_time(time: TimeLike, timezone: str) -> pd.Timestamp:
+    """As `to_utc`, but a pandas or NumPy time without a zone is UTC already, like a portfolio's own."""
+    return to_utc(time, "UTC" if isinstance(time, pd.Timestamp | np.datetime64) else timezone)
+
+
 def iso(time: TimeLike) -> str:
     """A time as ISO 8601 in UTC."""
     return to_utc(time).isoformat() + "Z"

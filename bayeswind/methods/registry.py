@@ -10,6 +10,7 @@ import pandas as pd
 from bayeswind.data.errors import InputError
 from bayeswind.data.forecaster import FitFunction, Fitted
 from bayeswind.data.portfolio import Portfolio
+from bayeswind.data.randomness import check_seed
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Forecaster:
     ) -> Fitted:
         """Learn from all of `train`, for forecasts of up to `horizon` steps."""
         self.check(train, new_sites is not None)
+        check_seed(seed)
         function: Any = self.function
         if isinstance(function, str):
             module, name = function.split(":")

@@ -1,6 +1,5 @@
 """Covariates by site, by time or by both, as the columns of a linear predictor."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -73,6 +72,5 @@ def complete_design(
 
 
 def _winds(weather: Weather | None) -> dict[str, tuple[str, str]]:
-    variables = weather.variables if weather else []
-    heights = [found[1] for name in variables if (found := re.fullmatch(r"u(\d*)", name))]
-    return {f"speed{height}": (f"u{height}", f"v{height}") for height in heights if f"v{height}" in variables}
+    """Each wind's u and v, under the name of its speed."""
+    return {f"speed{u[1:]}": (u, v) for u, v in (weather.winds if weather else ())}

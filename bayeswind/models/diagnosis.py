@@ -80,8 +80,7 @@ def _inference(draws: Draws, names: list[str]) -> Iterator[str]:
             yield (
                 f"The posterior is far from Gaussian (Pareto k {facts['pareto_k']:.2f}, "
                 f"{facts['effective_proposals']:.0f} effective draws), "
-                "so the parameters' intervals are rough. "
-                "Fit with inference='nuts'."
+                "so the parameters' intervals are rough. Fit with inference='nuts'."
             )
         return
     import arviz
@@ -122,8 +121,7 @@ def _ranges(specification: Specification, train: Portfolio, table: pd.DataFrame)
         if reach < 1.5 * edge:
             yield (
                 f"{name} ({reach:.3g} km) is {'below' if reach < edge else 'near'} "
-                f"the mesh's edge ({edge:.3g} km), "
-                "too coarse to show such a field. Give a finer mesh: "
+                f"the mesh's edge ({edge:.3g} km), too coarse to show such a field. Give a finer mesh: "
                 f"build_mesh(sites, edge={reach / 4:.2g})."
             )
         elif reach > 3 * span:

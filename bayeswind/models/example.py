@@ -8,8 +8,8 @@ import shapely
 
 from bayeswind.data.limits import check_count
 from bayeswind.data.portfolio import Portfolio
+from bayeswind.data.randomness import generator
 from bayeswind.models.components import DRIFT, MODELS, model_name
-from bayeswind.models.seeds import generator
 from bayeswind.models.simulate import simulate
 from bayeswind.models.st2t.process import USUAL_SDS
 from bayeswind.spde.files import read_outline

@@ -12,6 +12,7 @@ from bayeswind.data.errors import InputError
 from bayeswind.data.forecast import Forecast, make_forecast
 from bayeswind.data.limits import check_count, check_forecast_size
 from bayeswind.data.portfolio import Portfolio
+from bayeswind.data.randomness import generator
 from bayeswind.data.storage import PathLike
 from bayeswind.data.times import TimeLike, iso
 from bayeswind.models.diagnosis import Diagnosis, diagnose
@@ -20,7 +21,6 @@ from bayeswind.models.grid import on_grid
 from bayeswind.models.latent import LatentProcess
 from bayeswind.models.model import Model
 from bayeswind.models.new_sites import checked_new_sites
-from bayeswind.models.seeds import generator
 
 
 class Fit:

@@ -104,12 +104,6 @@ def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
     return weights / weights.sum(), shape
 
 
-def resample(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Indices by systematic resampling, shuffled."""
-    picked = np.searchsorted(np.cumsum(weights), (np.arange(count) + rng.random()) / count)
-    return rng.permutation(picked.clip(max=len(weights) - 1))
-
-
 def is_reliable(pareto_k: float, effective: float, proposals: int) -> bool:
     """A high k alone is no fault where the weights are all but equal: their tail is then only noise."""
     return effective > proposals / 2 or (pareto_k < GOOD_K and effective > FEWEST_EFFECTIVE)

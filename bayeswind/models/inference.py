@@ -8,11 +8,12 @@ import pymc as pm
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt, QuadPotentialFull
 from rich.console import Console
 
+from bayeswind.data.randomness import pick
 from bayeswind.models import gibbs
 from bayeswind.models.components import Parameter
 from bayeswind.models.draws import MEMBERS, Draws, as_chains, as_hidden, evenly_spaced
 from bayeswind.models.graph import EXCESS, likelihood_of
-from bayeswind.models.importance import importance_sample, resample
+from bayeswind.models.importance import importance_sample
 from bayeswind.models.intercept import recentred
 from bayeswind.models.laplace import Mode, find_mode
 from bayeswind.models.latent import LatentProcess
@@ -39,7 +40,7 @@ def laplace(prior: Prior, process: Process, sizes: np.ndarray, draws: int, rng: 
     sample = importance_sample(
         recentred(Posterior(prior, process), mode), mode, prior.slow, *process.proposals, rng
     )
-    picked = resample(sample.weights, CHAINS * draws, rng).reshape(CHAINS, draws)
+    picked = pick(sample.weights, CHAINS * draws, rng).reshape(CHAINS, draws)
     facts = {
         "inference": "laplace",
         "converged": int(mode.converged),

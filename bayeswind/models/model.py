@@ -11,12 +11,12 @@ from bayeswind.data.errors import InputError, listing
 from bayeswind.data.limits import check_count
 from bayeswind.data.portfolio import Portfolio
 from bayeswind.data.projection import Projection
+from bayeswind.data.randomness import generator
 from bayeswind.data.storage import PathLike
 from bayeswind.models.components import DRIFT, model_name
 from bayeswind.models.latent import LatentProcess
 from bayeswind.models.new_sites import checked_new_sites
 from bayeswind.models.process import Process
-from bayeswind.models.seeds import generator
 from bayeswind.models.specification import Specification, specify
 from bayeswind.models.st2t.process import AdaptiveProcess
 from bayeswind.spde.files import load_mesh

@@ -9,13 +9,13 @@ import pandas as pd
 from bayeswind.data.errors import DataWarning, InputError, listing
 from bayeswind.data.limits import check_count, check_forecast_size
 from bayeswind.data.portfolio import Portfolio, make_portfolio
+from bayeswind.data.randomness import generator
 from bayeswind.data.reading.sites import read_sites
 from bayeswind.data.storage import PathLike
-from bayeswind.data.times import TimeLike
+from bayeswind.data.times import TimeLike, step_seconds
 from bayeswind.gaussian import autoregression
 from bayeswind.models.components import DRIFT, FIELD, LOCAL, MODELS, model_name
 from bayeswind.models.observations import Scale
-from bayeswind.models.seeds import generator
 from bayeswind.models.specification import default_knot_every
 from bayeswind.models.st2t.likelihood import RANGES
 from bayeswind.models.st2t.simulate import simulate_levels
@@ -42,7 +42,7 @@ def simulate(
     ST2+T is always censored. Its drift is learnt rather than set, so here it is a weak pull to a usual level.
     """
     name, table, rng = model_name(name), read_sites(sites), generator(seed)
-    components, step = MODELS[name], _checked_step(step)
+    components, step = MODELS[name], pd.Timedelta(seconds=step_seconds(step))
     check_count("steps", steps)
     check_forecast_size(1, steps, len(table))
     wanted = [parameter for component in components for parameter in component.parameters]
@@ -88,20 +88,9 @@ def _fields(
     if range_km < 2 * edge:
         warnings.warn(
             f"The mesh's edge ({edge:.3g} km) is too coarse for a range of {range_km:g} km, "
-            "so the field will not "
-            "have the variance or range asked for. Give a finer mesh: "
+            "so the field will not have the variance or range asked for. Give a finer mesh: "
             f"build_mesh(sites, edge={range_km / 5:.2g}).",
             DataWarning,
             stacklevel=3,
         )
     return (mesh.projector(sites) @ mesh.draw_fields(range_km, count, rng)).T
-
-
-def _checked_step(step: str | pd.Timedelta) -> pd.Timedelta:
-    try:
-        length = pd.Timedelta(step)
-    except ValueError:
-        length = pd.NaT
-    if not length >= pd.Timedelta("1s"):
-        raise InputError(f"{step!r} is not a step. Give a length of time such as 15min or 1h.")
-    return length

@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from bayeswind.data.times import describe_step
 from bayeswind.report.page import COLOURS, Plot, literal, panels
+from bayeswind.report.verdict import ranking
 from bayeswind.studies.results import Study
 
 TITLES = {"farm": "Farms", "aggregate": "Total"}
@@ -86,7 +88,7 @@ def scores_by_power(study: Study) -> Plot:
 
 def example_fans(study: Study) -> Plot:
     """The total's median, 50% and 90% bands and outcome in a few windows, for the five best models."""
-    ranked = study.summary[study.summary["level"] == "aggregate"].sort_values("crps")["model"][:MOST_FANS]
+    ranked = ranking(study, "aggregate")["model"][:MOST_FANS]
     windows = study.examples["window"].unique()
     figure, axes = panels(
         len(ranked), len(windows), height=1.7 + 0.8 / len(ranked), sharex=True, sharey="col"
@@ -131,8 +133,7 @@ def parameter_spread(study: Study, parameter: str = "range_km") -> Plot:
 
 
 def step_text(study: Study) -> str:
-    seconds = study.settings["step_seconds"]
-    return f"{seconds / 3600:g} h" if seconds % 3600 == 0 else f"{seconds / 60:g} min"
+    return describe_step(int(study.settings["step_seconds"]))
 
 
 def _levels(study: Study) -> list[str]:
@@ -140,7 +141,7 @@ def _levels(study: Study) -> list[str]:
 
 
 def _best(study: Study, level: str) -> str:
-    return study.summary[study.summary["level"] == level].sort_values("crps")["model"].iloc[0]
+    return ranking(study, level)["model"].iloc[0]
 
 
 def _rows(table: pd.DataFrame, level: str, model: str) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import shapely
 
 from bayeswind.data.errors import InputError
 from bayeswind.data.projection import Projection
-from bayeswind.data.storage import PathLike, atomic_path
+from bayeswind.data.storage import PathLike, atomic_path, check_file
 from bayeswind.spde.mesh import Mesh
 
 FORMAT_VERSION = 1
@@ -35,8 +35,7 @@ def save_mesh(mesh: Mesh, path: PathLike) -> None:
 def load_mesh(path: PathLike) -> Mesh:
     """Open a mesh written by `Mesh.save` or `bayeswind mesh`."""
     reader = _format(path)
-    if not Path(path).is_file():
-        raise InputError(f"There is no file {path}. Check the path.")
+    check_file(path)
     try:
         stored = reader.read(str(path))
         facts = {name: float(values.flat[0]) for name, values in stored.point_data.items()}
@@ -44,8 +43,7 @@ def load_mesh(path: PathLike) -> Mesh:
     except Exception as error:  # meshio's parsers raise whatever they happen to hit
         raise InputError(
             f"{path} is cut short, damaged or not a mesh saved by bayeswind. "
-            "Make it anew with `bayeswind mesh`, "
-            "or pass another program's arrays to Mesh(points, triangles)."
+            "Make it anew with `bayeswind mesh`, or pass another program's arrays to Mesh(points, triangles)."
         ) from error
     if version > FORMAT_VERSION:
         raise InputError(
@@ -58,8 +56,7 @@ def load_mesh(path: PathLike) -> Mesh:
 
 def read_outline(path: PathLike) -> shapely.Geometry:
     """The union of a GeoJSON file's polygons."""
-    if not Path(path).is_file():
-        raise InputError(f"There is no file {path}. Check the path.")
+    check_file(path)
     try:
         outline = shapely.from_geojson(Path(path).read_text(encoding="utf-8-sig"))
     except (shapely.errors.ShapelyError, UnicodeDecodeError) as error:

@@ -12,7 +12,7 @@ from bayeswind.data.errors import InputError
 from bayeswind.data.limits import check_count
 from bayeswind.data.portfolio import Portfolio
 from bayeswind.data.storage import PathLike
-from bayeswind.data.times import TimeLike, iso, to_utc
+from bayeswind.data.times import TimeLike, given_time, iso, to_utc
 
 PAPER_WINDOW = 192
 
@@ -27,7 +27,7 @@ def regular_origins(
     if every is not None:
         check_count("every", every)
     times = portfolio.times
-    first = length - 1 if start is None else times.searchsorted(_utc(start, portfolio))
+    first = length - 1 if start is None else times.searchsorted(given_time(start, portfolio.timezone))
     origins = times[first : max(0, len(times) - horizon) : every or length]
     if not len(origins) and start is not None:
         raise InputError(
@@ -47,7 +47,7 @@ def given_origins(portfolio: Portfolio, origins: Origins) -> pd.DatetimeIndex:
     if isinstance(origins, str | os.PathLike):
         wanted = _read(Path(origins), portfolio.timezone)
     else:
-        wanted = [_utc(time, portfolio) for time in origins]
+        wanted = [given_time(time, portfolio.timezone) for time in origins]
     if not wanted:
         raise InputError("The list of origins is empty. Give one time a line, such as 2022-02-01T12:00Z.")
     times = portfolio.times
@@ -74,11 +74,6 @@ def overlap(origins: pd.DatetimeIndex, span: pd.Timedelta) -> int:
 def key_of(origin: pd.Timestamp) -> str:
     """ISO 8601 without colons, which some file systems refuse."""
     return origin.strftime("%Y%m%dT%H%M%SZ")
-
-
-def _utc(time: TimeLike, portfolio: Portfolio) -> pd.Timestamp:
-    """As in `Portfolio.window`: a pandas or NumPy time without a zone is UTC, like the portfolio's own."""
-    return to_utc(time, "UTC" if isinstance(time, pd.Timestamp | np.datetime64) else portfolio.timezone)
 
 
 def _read(path: Path, timezone: str) -> list[pd.Timestamp]:

@@ -118,8 +118,7 @@ def _check_degrees(latitude: np.ndarray, longitude: np.ndarray, sites: pd.Index,
         if mirrored.any():
             raise InputError(
                 f"{listing(sites[far][mirrored])} would lie among the other sites with latitude and "
-                "longitude "
-                "swapped, and lies far away as it is. Swap them back."
+                "longitude swapped, and lies far away as it is. Swap them back."
             )
         _note_far(sites[far], log)
 
@@ -150,8 +149,7 @@ def _in_km(xy: np.ndarray, header: str, sites: pd.Index, has_degrees: bool, log:
         if in_km:
             raise InputError(
                 f"The coordinates of {listing(sites[vast])} reach {np.nanmax(np.abs(xy)):,.0f} km, so "
-                "they look like "
-                "metres. Divide them by 1000, or name the columns x_m and y_m."
+                "they look like metres. Divide them by 1000, or name the columns x_m and y_m."
             )
         log.note("The planar coordinates have no unit and were read as metres.")
         return xy / 1000

@@ -9,14 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayeswind.data.errors import InputError
-from bayeswind.data.reading.dates import (
-    NAT,
-    ORDERS,
-    Clock,
-    UnknownOrder,
-    from_numbers,
-    parse_dates,
-)
+from bayeswind.data.reading.dates import NAT, ORDERS, Clock, UnknownOrder, from_numbers, parse_dates
 from bayeswind.data.reading.names import key
 from bayeswind.data.reading.options import Options
 from bayeswind.data.reading.table import Log, Table

@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayeswind.data.errors import InputError, listing
-from bayeswind.data.reading.dates import (
-    looks_like_date,
-)
+from bayeswind.data.reading.dates import looks_like_date
 from bayeswind.data.reading.names import TOTALS, is_time_name, key, words
 from bayeswind.data.reading.options import Options
 from bayeswind.data.reading.table import Log, Table, counted

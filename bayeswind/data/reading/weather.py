@@ -112,8 +112,7 @@ def _read_one(
     if site_column is None and (across := roster.match(others)):
         raise InputError(
             f"{table.name} has a column for each site ({listing(across, 3)}), which does not say what "
-            "they hold. "
-            "Give a row for each time and site, with columns such as time, site, u100, v100 or "
+            "they hold. Give a row for each time and site, with columns such as time, site, u100, v100 or "
             "point_forecast."
         )
     numbers = Numbers(table, options)

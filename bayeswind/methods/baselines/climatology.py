@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayeswind.data.portfolio import Portfolio
+from bayeswind.data.randomness import pick
 from bayeswind.methods.baselines import history
 
 
@@ -14,7 +15,7 @@ class Climatology(history.Baseline):
 
     def draw(self, shares: np.ndarray, horizon: int, draws: int, rng: np.random.Generator) -> np.ndarray:
         shares = shares[~np.isnan(shares).all(1)]
-        starts = history.pick(np.ones(len(shares)), draws, rng)
+        starts = pick(np.ones(len(shares)), draws, rng)
         rows = starts[:, None] + np.arange(horizon)
         values = shares[rows % len(shares)]
         for farm in np.flatnonzero(np.isnan(values).any((0, 1))):

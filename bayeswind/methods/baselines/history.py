@@ -11,6 +11,7 @@ from bayeswind.data.errors import InputError, listing
 from bayeswind.data.forecast import Forecast, make_forecast
 from bayeswind.data.limits import check_forecast_size
 from bayeswind.data.portfolio import Portfolio
+from bayeswind.data.randomness import pick
 from bayeswind.data.reading.sites import read_sites
 
 FEWEST_VALUES = 8
@@ -102,12 +103,6 @@ def volatility(values: np.ndarray) -> np.ndarray:
 def rescaling(now: np.ndarray, then: np.ndarray, horizon: int) -> np.ndarray:
     """(draw, lead, farm) factors that bring errors made at volatility `then` to `now`, less so far ahead."""
     return np.exp(np.log(now / then)[:, None] / (1 + np.arange(horizon) / FADING)[:, None])
-
-
-def pick(weights: np.ndarray, draws: int, rng: np.random.Generator) -> np.ndarray:
-    """Row numbers in proportion to the weights, by systematic sampling, which adds the least noise."""
-    edges = np.cumsum(weights + 1e-12)
-    return rng.permutation(np.searchsorted(edges, (np.arange(draws) + rng.random()) / draws * edges[-1]))
 
 
 def draw_paths(

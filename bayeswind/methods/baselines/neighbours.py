@@ -7,6 +7,7 @@ from bayeswind.data.errors import InputError
 from bayeswind.data.links import inverse_soft_logit, soft_logit
 from bayeswind.data.portfolio import Portfolio
 from bayeswind.data.projection import distances_km
+from bayeswind.data.randomness import pick
 from bayeswind.data.sites import join_new_sites, place_columns
 from bayeswind.methods.baselines import history
 from bayeswind.methods.baselines.persistence import Persistence
@@ -36,8 +37,8 @@ class Neighbours(Persistence):
 
         isolation = np.log(km.min(1))
         likeness = 1 / (1 + (isolation[~known, None] - isolation[known]) ** 2) ** 2
-        donors = np.column_stack([history.pick(row, len(values), rng) for row in likeness])
-        starts = history.pick(np.ones(max(1, len(errors) - values.shape[1] + 1)), len(values), rng)
+        donors = np.column_stack([pick(row, len(values), rng) for row in likeness])
+        starts = pick(np.ones(max(1, len(errors) - values.shape[1] + 1)), len(values), rng)
         rows = (starts[:, None] + np.arange(values.shape[1])) % len(errors)
         weights = closeness[~known] / closeness[~known].sum(1, keepdims=True)
 

@@ -96,13 +96,13 @@ def fit_coupled(
             f"and has {steps}. Give a longer window or a shorter horizon."
         )
     first, *later = np.unique(np.linspace(steps // 2, steps - horizon, origins).astype(int))
-    start = train.window(train.times[first - 1].tz_localize("UTC"))
+    start = train.window(train.times[first - 1])
     copula = Copula(
         len(train.sites), sorted({*2 ** np.arange(int(horizon).bit_length())}), horizon, FORGETTING
     )
     fit = CoupledFit(name, entry.fit(start, horizon=horizon, seed=seed), start, horizon, copula, {})
     for stop in (*later, steps):
-        fit = fit.update(train.window(train.times[stop - 1].tz_localize("UTC")))
+        fit = fit.update(train.window(train.times[stop - 1]))
     return replace(fit, inner=entry.fit(train.window(length=entry.history), horizon=horizon, seed=seed))
 
 
