@@ -225,7 +225,7 @@ def _as_shares(
         return values
     is_small = sites is None or not sites["capacity_mw"].max() <= HIGHEST or unit != "mw"
     if not stated and unit != "share" and is_small and not (values > 1.05).any():
-        log.note("The point forecasts are all 1 or less, and were read as shares of capacity.")
+        log.note("Your forecasts of power are all 1 or less, and were read as shares of capacity.")
         unit = "share"
     if unit in ("share", "percent"):
         shares = values / (100 if unit == "percent" else 1)
