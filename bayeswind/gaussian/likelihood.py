@@ -58,9 +58,8 @@ class Likelihood(Generic[LatentKind]):
     def by_level(self) -> tuple[float, float]:
         """1ᵀΣ⁻¹y and 1ᵀΣ⁻¹1: the slope and curvature of the log-likelihood in a mean shared by all."""
         local, gaps = self.local, self.gaps
-        ones = local.weigh(local.smooth(np.ones((len(gaps.masks), 1, 1)), np.arange(len(gaps.counts))))[
-            ..., 0
-        ]
+        smoothed = local.smooth(np.ones((len(gaps.masks), 1, 1)), np.arange(len(gaps.counts)))
+        ones = local.weigh(smoothed)[..., 0]
         with_data, with_itself = self.latent.forms(ones.T @ self._shapes)
         return self._weighed.sum() - with_data, ones.sum(axis=0) @ gaps.counts - with_itself
 

@@ -18,6 +18,8 @@ MOST_R_HAT = 1.05
 LEAST_ESS = 100
 COLLAPSED = 0.02  # of the largest standard deviation in the model
 FEW_STEPS = 24
+# ST2+T has two fields so that the data can choose, and one that they leave unused is no fault.
+SPARE = ("sigma_small", "sigma_large", "level_small", "level_large", "range_large_km")
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,7 +101,7 @@ def _inference(draws: Draws, names: list[str]) -> Iterator[str]:
 def _variances(specification: Specification, table: pd.DataFrame) -> Iterator[str]:
     medians = table.median()[[p.name for p in specification.parameters if p.kind == "sd" and p.name in table]]
     for name, median in medians.items():
-        if median < COLLAPSED * max(medians.max(), 0.05 * specification.spread):
+        if name not in SPARE and median < COLLAPSED * max(medians.max(), 0.05 * specification.spread):
             yield (
                 f"{name} has collapsed to {median:.2g}: "
                 "the data show none of that component. Smooth or averaged "
@@ -120,13 +122,17 @@ def _ranges(specification: Specification, train: Portfolio, table: pd.DataFrame)
         reach = float(table[name].median())
         if reach < 1.5 * edge:
             yield (
-                f"{name} ({reach:.3g} km) is {'below' if reach < edge else 'near'} "
-                f"the mesh's edge ({edge:.3g} km), too coarse to show such a field. Give a finer mesh: "
+                f"{name} ({_km(reach)} km) is {'below' if reach < edge else 'near'} "
+                f"the mesh's edge ({_km(edge)} km), too coarse to show such a field. Give a finer mesh: "
                 f"build_mesh(sites, edge={reach / 4:.2g})."
             )
-        elif reach > 3 * span:
+        elif name not in SPARE and reach > 3 * span:
             yield (
-                f"{name} ({reach:.3g} km) is far beyond the sites' span ({span:.3g} km): "
+                f"{name} ({_km(reach)} km) is far beyond the sites' span ({_km(span)} km): "
                 "the field moves as one, and "
                 "its range is not measured. Forecasts among the sites hold; add distant sites to learn it."
             )
+
+
+def _km(length: float) -> str:
+    return f"{length:,.0f}" if length >= 100 else f"{length:.3g}"

@@ -70,9 +70,8 @@ class LatentProcess:
         steps, knots = self.solver.basis.shape
         work = len(self.solver.gaps.counts) * steps * knots**2 + 10 * knots**3 + 30 * self._values.size
         count = 256 if work < 2e7 and not self._interpolates else 128
-        return count, (
-            count if self._space is None or self._space.is_cheap or self._interpolates else FEW_RANGES
-        )
+        any_range = self._space is None or self._space.is_cheap or self._interpolates
+        return count, count if any_range else FEW_RANGES
 
     @property
     def for_inference(self) -> "LatentProcess":

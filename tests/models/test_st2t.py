@@ -154,3 +154,9 @@ def test_maps_replicates_and_reconstructions_follow_the_data(fit, world, sites):
     )
     rebuilt = fit.reconstruct(sites[12:], draws=40, seed=1).mean("draw")
     assert np.corrcoef(rebuilt.to_numpy().ravel(), world.power[:FITTED, 12:].to_numpy().ravel())[0, 1] > 0.4
+
+
+def test_a_large_field_that_moves_as_one_is_no_fault():
+    fit = bw.Model("ST2+T", bw.example_weather_portfolio(5, 900), covariates=[]).fit(seed=1)
+    assert fit.parameters.loc["range_large_km", "q50"] > 3 * np.hypot(*np.ptp(fit.model.site_xy, axis=0))
+    assert fit.diagnose().ok
