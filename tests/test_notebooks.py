@@ -1,8 +1,11 @@
+import os
 import re
 from pathlib import Path
 
 import nbformat
 import pytest
+from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
@@ -28,11 +31,24 @@ def test_it_is_stored_with_its_pictures_and_without_local_paths(path):
         assert not re.search(r"(^|[\s'\"])/\w+/|site-packages", text)
 
 
+@pytest.fixture(scope="module")
+def kernel(tmp_path_factory):
+    """One for all notebooks, since importing and compiling is most of their time at this size."""
+    manager = AsyncKernelManager(kernel_name="python3")
+    run_sync(manager.start_kernel)(
+        cwd=str(tmp_path_factory.mktemp("kernel")), env={**os.environ, "BAYESWIND_SMALL": "1"}
+    )
+    yield manager
+    run_sync(manager.shutdown_kernel)(now=True)
+
+
 @pytest.mark.notebooks
 @each_notebook
-def test_it_runs_at_small_size(path, tmp_path, monkeypatch):
-    monkeypatch.setenv("BAYESWIND_SMALL", "1")
+def test_it_runs_at_small_size(path, kernel):
     notebook = nbformat.read(path, as_version=4)
     stored = pictures(notebook)
-    NotebookClient(notebook, kernel_name="python3", resources={"metadata": {"path": tmp_path}}).execute()
+    notebook.cells.insert(0, nbformat.v4.new_code_cell("%reset -f"))
+    client = NotebookClient(notebook, km=kernel)
+    client.execute()
+    client.kc.stop_channels()
     assert pictures(notebook) == stored
